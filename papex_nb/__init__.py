@@ -1,0 +1,10 @@
+"""A first-order solver for convex constrained problems, with certificates that can be checked.
+
+The names in `__all__` are the whole public interface. Every submodule is internal.
+"""
+
+from papex_nb.certificate import Certificate, Verdict
+from papex_nb.domains import Ball, Box, Polyhedron
+from papex_nb.result import Result, Status
+
+__all__ = ["Ball", "Box", "Certificate", "Polyhedron", "Result", "Status", "Verdict"]

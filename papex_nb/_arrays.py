@@ -1,0 +1,88 @@
+"""Array types, and the checks that turn a caller's input into them."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+EPS = float(np.finfo(np.float64).eps)
+
+
+def require_memory(what: str, floats: int) -> None:
+    """Refuse a size that cannot fit, before the allocation gets the process killed."""
+    needed = 8 * floats
+    if needed < 2**28:
+        return
+    installed = psutil.virtual_memory().total
+    if needed > installed:
+        raise ValueError(
+            f"{what} needs {needed / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{installed / 2**30:,.1f} GiB"
+        )
+
+
+def as_floats(name: str, value: Any, *, copy: bool = True) -> Floats:
+    """Return `value` as a C-ordered, writable float64 array, the one type that kernels take."""
+    if hasattr(value, "toarray"):
+        require_memory(name, math.prod(value.shape))
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "fiub":
+        if array.dtype.kind != "O" or not all(isinstance(v, numbers.Real) for v in array.flat):
+            raise TypeError(f"{name} must hold real numbers, got {value!r:.60}")
+    require_memory(name, array.size)
+    fresh = copy or not array.flags.writeable
+    return np.array(array, dtype=np.float64, order="C", copy=fresh or None)
+
+
+def require_shape(name: str, array: Floats, shape: tuple[int | None, ...]) -> None:
+    """Check a shape in which None stands for any length."""
+    fits = array.ndim == len(shape) and all(
+        wanted in (None, got) for wanted, got in zip(shape, array.shape, strict=True)
+    )
+    if not fits:
+        lengths = ", ".join("any" if length is None else str(length) for length in shape)
+        comma = "," if len(shape) == 1 else ""
+        raise ValueError(f"{name} must have shape ({lengths}{comma}), got {array.shape}")
+
+
+def require_finite(name: str, array: Floats) -> None:
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = np.unravel_index(np.argmin(finite), array.shape)
+        bad = "NaN" if np.isnan(array[place]) else array[place]
+        raise ValueError(f"{name} must be finite, got {bad} at index {[int(i) for i in place]}")
+
+
+def finite_array(name: str, value: Any, shape: tuple[int | None, ...]) -> Floats:
+    """Return a private, finite float64 copy of `value`, which must have this shape."""
+    array = as_floats(name, value)
+    require_shape(name, array, shape)
+    require_finite(name, array)
+    return array
+
+
+def number_between(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
+    """Return `value` as a float strictly between the two ends; by default, a positive one."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r:.60}")
+    if not low < float(value) < high:
+        span = "positive and finite" if (low, high) == (0, math.inf) else f"in ({low}, {high})"
+        raise ValueError(f"{name} must be {span}, got {value}")
+    return float(value)
+
+
+def positive_integer(name: str, value: Any) -> int:
+    """Return `value` as an int of at least 1. A whole float such as 1e5 is accepted."""
+    if number_between(name, value) != int(value):
+        raise ValueError(f"{name} must be a whole number, got {value}")
+    return int(value)

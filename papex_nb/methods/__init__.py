@@ -1,0 +1,1 @@
+"""The algorithms. Each is plain Python over the compiled kernels."""

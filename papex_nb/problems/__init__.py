@@ -1,0 +1,1 @@
+"""Problems: what a method may ask of one, and the kinds that the package offers."""

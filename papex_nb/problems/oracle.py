@@ -1,0 +1,55 @@
+"""The oracle protocol: all that a method or the verifier may ask of a problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papex_nb._arrays import Floats, Ints, number_between, positive_integer, require_memory
+from papex_nb.domains import Domain
+from papex_nb.region import Region
+
+# No solve gets by with fewer vectors of the problem's dimension.
+_LEAST_VECTORS = 64
+
+
+class Evaluation(NamedTuple):
+    """One oracle call. Its arrays are fresh, and belong to the caller."""
+
+    value: float
+    gradient: Floats
+    constraints: Floats
+    # Maps constraint indices to their subgradients, a row each. Call it before the next evaluation.
+    constraint_gradients: Callable[[Ints], Floats]
+
+
+class Oracle(ABC):
+    """A convex problem: minimise f(x) over the domain, subject to g_i(x) <= 0 for every i.
+
+    An oracle keeps no state between calls, so threads can share one.
+    """
+
+    def __init__(self, dimension: int, domain: Domain | None, modulus: float | None) -> None:
+        self.dimension = positive_integer("dimension", dimension)
+        require_memory(f"a problem of dimension {self.dimension}", _LEAST_VECTORS * self.dimension)
+        self.domain = domain
+        known = modulus is not None and modulus != 0
+        self.modulus = number_between("modulus", modulus) if known else None
+        self._region = Region(domain, self.dimension)
+
+    def evaluate(self, x: ArrayLike) -> Evaluation:
+        """Return the objective, a subgradient of it, and the constraints at `x`."""
+        point = np.array(x, dtype=np.float64, order="C")
+        if point.shape != (self.dimension,):
+            raise ValueError(f"x must have shape ({self.dimension},), got {point.shape}")
+        return self._evaluate(point)
+
+    @abstractmethod
+    def _evaluate(self, x: Floats) -> Evaluation:
+        """Evaluate at a private copy of the point, of the right shape and type."""
+
+    def _first_nonconvex(self, constraints: Ints) -> int | None:
+        """Return one of these constraints that the problem's own data show not to be convex."""
+        return None

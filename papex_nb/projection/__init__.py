@@ -1,0 +1,1 @@
+"""Projection of a centre onto a level set of stored cuts."""

@@ -1,0 +1,90 @@
+"""A domain in the one form that the solver and the verifier read."""
+
+import numpy as np
+
+from papex_nb._arrays import EPS, Floats
+from papex_nb.domains import Ball, Box, Domain, Polyhedron
+
+# A point satisfies a row of a polyhedron if it misses by no more than this share of the row's terms.
+_ROW_TOLERANCE = 1e-9
+
+
+class Region:
+    """A simple set (all of space, a box or a ball) cut by the halfspaces `rows @ x <= limits`."""
+
+    def __init__(self, domain: Domain | None, dimension: int) -> None:
+        if domain is not None and not isinstance(domain, Domain):
+            raise TypeError(f"domain must be a Box, Ball, Polyhedron or None, got {domain!r:.60}")
+        self.dimension = dimension
+        self.rows, self.limits = np.empty((0, dimension)), np.empty(0)
+        self.lower, self.upper = np.full(dimension, -np.inf), np.full(dimension, np.inf)
+        self.center, self.radius = np.zeros(dimension), np.inf
+
+        box = domain.box if isinstance(domain, Polyhedron) else domain
+        if isinstance(box, Box):
+            self._require_length("box", box.lower)
+            self.lower[:], self.upper[:] = box.lower, box.upper
+        if isinstance(domain, Ball):
+            self.radius = domain.radius
+            if domain.center is not None:
+                self._require_length("center", domain.center)
+                self.center[:] = domain.center
+        if isinstance(domain, Polyhedron):
+            self._require_length("A", domain.A)
+            above, below = np.isfinite(domain.upper), np.isfinite(domain.lower)
+            self.rows = np.vstack([domain.A[above], -domain.A[below]])
+            self.limits = np.concatenate([domain.upper[above], -domain.lower[below]])
+
+        self.has_ball = isinstance(domain, Ball)
+        self.has_box = isinstance(box, Box)
+        self.outer_lower, self.outer_upper = self._enclosing_box()
+        self.bounded = self.has_ball or bool(np.isfinite(self.outer_upper - self.outer_lower).all())
+
+    def _require_length(self, name: str, array: Floats) -> None:
+        if array.ndim and array.shape[-1] != self.dimension:
+            raise ValueError(
+                f"the domain's {name} is for {array.shape[-1]} variables, "
+                f"and the problem has {self.dimension}"
+            )
+
+    def _enclosing_box(self) -> tuple[Floats, Floats]:
+        """Tighten the box by what each row implies, so that a simplex is known to be bounded."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for row, limit in zip(self.rows, self.limits, strict=True):
+            used = np.flatnonzero(row)
+            entries = row[used]
+            least = entries * np.where(entries > 0, lower[used], upper[used])
+            is_open = np.isinf(least)
+            if is_open.sum() > 1:
+                continue
+            least[is_open] = 0.0
+            rounding = (len(used) + 2) * EPS * (np.abs(least).sum() + abs(limit))
+            implied = (limit + rounding - (least.sum() - least)) / entries
+            applies = is_open if is_open.any() else ~is_open
+            above, below = applies & (entries > 0), applies & (entries < 0)
+            upper[used[above]] = np.minimum(upper[used[above]], implied[above])
+            lower[used[below]] = np.maximum(lower[used[below]], implied[below])
+        return lower, upper
+
+    def clamp(self, x: Floats) -> Floats:
+        """Return the nearest point of the simple set, never outside it even by rounding."""
+        if self.has_box:
+            return np.minimum(np.maximum(x, self.lower), self.upper)
+        if self.has_ball:
+            margin = 4 * EPS
+            while (length := np.linalg.norm(x - self.center)) > self.radius * (1 - 2 * EPS):
+                x = self.center + (x - self.center) * (self.radius / length * (1 - margin))
+                margin *= 2
+        return x
+
+    def contains(self, x: Floats) -> bool:
+        """Say whether `x` is in the simple set exactly, and satisfies the rows up to rounding."""
+        if self.has_box and ((x < self.lower).any() or (x > self.upper).any()):
+            return False
+        if self.has_ball and np.linalg.norm(x - self.center) > self.radius * (1 + 4 * EPS):
+            return False
+        return not len(self.rows) or bool((self.rows @ x <= self.limits + self._slack(x)).all())
+
+    def _slack(self, x: Floats) -> Floats:
+        terms = np.abs(self.rows).sum(axis=1) * np.abs(x).max() + np.abs(self.limits)
+        return _ROW_TOLERANCE * terms
