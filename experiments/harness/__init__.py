@@ -1,0 +1,1 @@
+"""What every experiment shares: settings -> runs -> checkpoint -> tables and figures."""

@@ -1,0 +1,92 @@
+"""The command line that every experiment shares."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+
+from experiments.harness.experiment import Experiment, Options
+from experiments.harness.runner import run_experiment
+from experiments.harness.workers import explain
+
+INTERRUPTED = 130  # The shell's code for Ctrl-C.
+_SEED_LIMIT = 2**32
+
+
+def whole_number(least: int) -> Callable[[str], int]:
+    """An argparse type for an integer of at least `least`."""
+
+    def parse(text: str) -> int:
+        if not text.removeprefix("-").isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"expected a whole number from {least}, got {text!r}")
+        return int(text)
+
+    return parse
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _parser(name: str, summary: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        f"python -m experiments.{name}", description=summary, allow_abbrev=False
+    )
+    parser.set_defaults(**vars(Options()))
+    add = parser.add_argument
+    add("--out", type=_path, metavar="DIR", help="folder for all output (default: %(default)s)")
+    add("--quick", action="store_true", help="smaller grids and budgets")
+    add("--seed", type=whole_number(0), help="seed of the first QCQP instance (default: 0)")
+    add("--seeds", type=whole_number(1), metavar="N", help="QCQP instances a row (default: 1)")
+    add(
+        "--data-dir",
+        type=_path,
+        metavar="DIR",
+        default=os.environ.get("PAPEX_DATA_DIR") or None,
+        help="read the data sets from here instead of downloading them (default: $PAPEX_DATA_DIR)",
+    )
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--jobs", type=whole_number(1), metavar="N", help="local processes (default: 1)")
+    where("--scheduler", metavar="ADDRESS", help="send the runs to this Dask cluster")
+    what = parser.add_mutually_exclusive_group().add_argument
+    what("--force", action="store_true", help="make stored runs again")
+    what("--redraw", action="store_true", help="draw from the stored runs, and solve nothing")
+    return parser
+
+
+def parse_options(name: str, summary: str, argv: Sequence[str] | None = None) -> Options:
+    parser = _parser(name, summary)
+    flags = parser.parse_args(argv)
+    if flags.seed + flags.seeds > _SEED_LIMIT:
+        parser.error(f"argument --seed: every seed must be below {_SEED_LIMIT}")
+    if flags.out.exists() and not flags.out.is_dir():
+        parser.error(f"argument --out: {flags.out} is a file, not a folder")
+    if flags.data_dir is not None:
+        flags.data_dir = flags.data_dir.absolute()  # A worker may start in another folder.
+    return Options(**vars(flags))
+
+
+def exit_code(work: Callable[[], bool]) -> int:
+    """Do the work, report what stopped it, and return 0 only if it says that it is complete."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has Greek letters.
+    try:
+        return 0 if work() else 1
+    except KeyboardInterrupt:
+        print("\nInterrupted. Finished runs are stored: run again to resume.", file=sys.stderr)
+        return INTERRUPTED
+    except Exception as error:
+        message = str(error) if isinstance(error, OSError) else explain(error)
+        print(f"error: {message}", file=sys.stderr)
+        return 1
+
+
+def main(experiment: Experiment, argv: Sequence[str] | None = None) -> int:
+    """Run an experiment as a command: `raise SystemExit(main(EXPERIMENT))`."""
+    options = parse_options(experiment.name, experiment.summary, argv)
+    if experiment.run.__module__ == "__main__" and (spec := sys.modules["__main__"].__spec__):
+        experiment = import_module(spec.name).EXPERIMENT  # A cluster cannot import `__main__`.
+    return exit_code(lambda: run_experiment(experiment, options))

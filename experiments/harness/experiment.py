@@ -1,0 +1,75 @@
+"""What an experiment tells the harness, and what the command line tells an experiment."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from experiments.harness.checkpoint import read_checkpoint
+from experiments.harness.record import Record, Settings, run_key
+from experiments.harness.tables import Table
+from papex_nb.problems.oracle import Oracle
+
+# The modules that store runs. Each has an `EXPERIMENT`.
+NAMES = ("qcqp_small", "qcqp_active", "qcqp_large", "neyman_pearson", "fairness")
+
+Run = Callable[[Settings, Path | None], Record]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The command-line flags."""
+
+    out: Path = Path("results")
+    quick: bool = False
+    seed: int = 0
+    seeds: int = 1
+    jobs: int = 1
+    scheduler: str | None = None
+    force: bool = False
+    redraw: bool = False
+    data_dir: Path | None = None
+
+    @property
+    def seed_range(self) -> range:
+        return range(self.seed, self.seed + self.seeds)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """An experiment, as five functions.
+
+    `grid` lists the settings of the runs, with those of one instance next to each other. It reads
+    no data. `run` makes one run from its settings and the data folder, and is defined at the top
+    of a module so that workers can import it. `problem` rebuilds a run's problem from the same two
+    arguments. `tables` and `figures` get the grid's finished runs, in order, which may be only
+    some of them, and without certificates; a figure's key is its file name, such as "figure_3".
+    Only `run` solves anything.
+    """
+
+    name: str
+    summary: str
+    grid: Callable[[Options], list[Settings]]
+    run: Run
+    problem: Callable[[Settings, Path | None], Oracle]
+    tables: Callable[[list[Record], Options], list[Table]]
+    figures: Callable[[list[Record]], dict[str, Figure]]
+
+    def checkpoint(self, options: Options) -> Path:
+        return options.out / f"{self.name}.h5"
+
+    def select(self, records: dict[str, Record], options: Options) -> list[Record]:
+        """The runs of the grid that are among `records`, in the grid's order."""
+        keys = map(run_key, self.grid(options))
+        return [records[key] for key in keys if key in records]
+
+    def stored(self, options: Options) -> list[Record]:
+        """The runs of the grid that the checkpoint holds, without their certificates."""
+        records = read_checkpoint(self.checkpoint(options), certificates=False)
+        return self.select({record.key: record for record in records}, options)
+
+
+def load_experiment(name: str) -> Experiment:
+    return import_module(f"experiments.{name}").EXPERIMENT

@@ -1,0 +1,117 @@
+"""Format version 1 of a checkpoint file. docs/checkpoints.md has the layout."""
+
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from experiments.harness.files import replacing
+from experiments.harness.record import Record, array_digest, content_digest, from_arrays, to_arrays
+
+FORMAT = "papex_nb checkpoint"
+FORMAT_VERSION = 1
+
+# HDF5 1.10 objects are compact, carry checksums, and open in every h5py that we support.
+_LIBRARY_VERSIONS = ("v110", "v110")
+_SMALLEST_COMPRESSED_BYTES = 256
+
+
+class CheckpointError(ValueError):
+    """A checkpoint that cannot be used. The file is as it was."""
+
+
+def refusal(path: Path, cause: str) -> CheckpointError:
+    return CheckpointError(
+        f"{path} {cause}. It was left untouched: move it away, or choose another folder with --out."
+    )
+
+
+def _check_header(file: h5py.File, path: Path, experiment: str) -> None:
+    if str(file.attrs.get("format")) != FORMAT:
+        raise refusal(path, "is an HDF5 file, but not a checkpoint of papex_nb")
+    version = int(file.attrs["format_version"])
+    if version > FORMAT_VERSION:
+        raise refusal(
+            path,
+            f"has format version {version} and needs a newer papex_nb, "
+            f"as this one reads version {FORMAT_VERSION}",
+        )
+    if version != FORMAT_VERSION:
+        raise refusal(path, f"is damaged: there is no format version {version}")
+    if file.attrs["experiment"] != experiment:
+        raise refusal(path, f"holds the runs of {file.attrs['experiment']!r}, not {experiment!r}")
+
+
+@contextmanager
+def _reading(path: Path, experiment: str) -> Iterator[h5py.File]:
+    # Opened here, so that an absent or forbidden file is not mistaken for a damaged one.
+    with path.open("rb") as stream:
+        try:
+            with h5py.File(stream, "r") as file:
+                _check_header(file, path, experiment)
+                yield file
+        except CheckpointError:
+            raise
+        except Exception as error:  # h5py reports damage through a dozen exception types.
+            raise refusal(path, f"is damaged, or is not a checkpoint ({error})") from error
+
+
+def read_runs(path: Path, experiment: str) -> Iterator[Record]:
+    """Yield a file's runs one at a time, each checked against its digest."""
+    with _reading(path, experiment) as file:
+        for key in file["runs"]:
+            group = file["runs"][key]
+            arrays = {name: np.asarray(group[name][()]) for name in group}
+            digest = content_digest(arrays).encode()
+            yield from_arrays(arrays, altered=bytes(group.attrs["digest"]) != digest)
+
+
+def _write_run(file: h5py.File, record: Record, written: dict[str, h5py.Dataset]) -> None:
+    arrays = to_arrays(record)
+    digest = np.bytes_(content_digest(arrays))
+    name = f"runs/{record.key}"
+    if name in file:
+        earlier = file[name].attrs["digest"]
+        if earlier == digest:
+            return
+        file.move(name, f"superseded/{record.key}.{len(file.require_group('superseded'))}")
+    group = file.create_group(name)
+    group.attrs["digest"] = digest
+    for part, array in arrays.items():
+        # Equal arrays, such as the reference point of several runs, are links to one dataset.
+        content = array_digest(array)
+        if content in written:
+            group[part] = written[content]
+        else:
+            written[content] = group.create_dataset(part, data=array, **_filters(array))
+
+
+def _filters(array: NDArray[Any]) -> dict[str, Any]:
+    if array.nbytes < _SMALLEST_COMPRESSED_BYTES or array.ndim == 0:
+        return {}
+    # Deflate gains a tenth on dense floats, and takes longer than a solve on megabytes of them.
+    if array.nbytes > 2**20 and array.dtype.kind == "f":
+        return {}
+    return {"chunks": array.shape, "shuffle": True, "compression": "gzip"}
+
+
+def add_runs(path: Path, experiment: str, records: Iterable[Record]) -> None:
+    """Add runs to a file, or start one. The work is done on a copy, which then replaces it."""
+    with replacing(path) as scratch:
+        exists = path.exists()
+        if exists:
+            shutil.copy(path, scratch)
+        with h5py.File(scratch, "r+" if exists else "w", libver=_LIBRARY_VERSIONS) as file:
+            if not exists:
+                file.attrs.update(
+                    format=FORMAT, format_version=FORMAT_VERSION, experiment=experiment
+                )
+                file.create_group("runs")
+            written: dict[str, h5py.Dataset] = {}
+            for record in records:
+                _write_run(file, record, written)

@@ -1,0 +1,91 @@
+"""Bring an experiment's folder up to date: make the missing runs, store them, and draw."""
+
+import sys
+from collections import defaultdict
+from contextlib import closing
+
+from tqdm import tqdm
+
+from experiments.harness.checkpoint import CheckpointError, CheckpointWriter, writing
+from experiments.harness.experiment import Experiment, Options
+from experiments.harness.plots import save_figure
+from experiments.harness.record import Record, Settings, describe, run_key
+from experiments.harness.tables import save_csv, save_table
+from experiments.harness.workers import Failure, outcomes
+
+
+def run_experiment(experiment: Experiment, options: Options) -> bool:
+    """Write all of an experiment's files. Return whether every run of its grid is done."""
+    if options.redraw:
+        return _redraw(experiment, options)
+    with writing(experiment.checkpoint(options)) as checkpoint:
+        failures = _make_runs(experiment, options, checkpoint)
+        try:
+            draw(experiment, experiment.select(checkpoint.records, options), options)
+        finally:
+            _report(experiment.name, failures)
+    return not failures
+
+
+def draw(experiment: Experiment, records: list[Record], options: Options) -> None:
+    """Print the tables of these runs, and write their CSV file, tables and figures."""
+    if not records:
+        return
+    rows = [record.settings | record.row for record in records]
+    written = [save_csv(rows, options.out / f"{experiment.name}.csv")]
+    for table in experiment.tables(records, options):
+        print(f"\n{table.text()}")
+        written += save_table(table, options.out)
+    for name, figure in experiment.figures(records).items():
+        written += save_figure(figure, options.out, name)
+    print(f"Wrote to {options.out}: {', '.join(path.name for path in written)}")
+
+
+def _make_runs(
+    experiment: Experiment, options: Options, checkpoint: CheckpointWriter
+) -> list[Failure]:
+    grid = experiment.grid(options)
+    pending = [each for each in grid if options.force or run_key(each) not in checkpoint.records]
+    done = len(grid) - len(pending)
+    print(f"{experiment.name}: {done} runs stored, {len(pending)} to make", file=sys.stderr)
+    failures: list[Failure] = []
+    if not pending:
+        return failures
+    with (
+        closing(outcomes(experiment.run, pending, options)) as results,
+        tqdm(desc=experiment.name, total=len(grid), initial=done, unit="run") as progress,
+    ):
+        for outcome in results:
+            if isinstance(outcome, Failure):
+                failures.append(outcome)
+                progress.set_postfix(failed=len(failures))
+            else:
+                checkpoint.add(outcome)
+            progress.update()
+    return failures
+
+
+def _report(name: str, failures: list[Failure]) -> None:
+    by_cause: dict[str, list[Settings]] = defaultdict(list)
+    for failure in failures:
+        by_cause[failure.message].append(failure.settings)
+    for message, runs in by_cause.items():
+        others = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
+        print(
+            f"\n{name}: run [{describe(runs[0])}]{others} failed, and will be tried again next "
+            f"time:\n{message}",
+            file=sys.stderr,
+        )
+
+
+def _redraw(experiment: Experiment, options: Options) -> bool:
+    path, records = experiment.checkpoint(options), experiment.stored(options)
+    advice = "Give the --quick, --seed and --seeds that made it, or leave out --redraw to solve."
+    if not records:
+        state = "holds none of these runs" if path.exists() else "does not exist"
+        raise CheckpointError(f"{path} {state}, so there is nothing to redraw. {advice}")
+    draw(experiment, records, options)
+    missing = len(experiment.grid(options)) - len(records)
+    if missing:
+        print(f"{path} lacks {missing} of these runs. {advice}", file=sys.stderr)
+    return not missing
