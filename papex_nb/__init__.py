@@ -5,6 +5,19 @@ The names in `__all__` are the whole public interface. Every submodule is intern
 
 from papex_nb.certificate import Certificate, Verdict
 from papex_nb.domains import Ball, Box, Polyhedron
+from papex_nb.problems.fairness import Fairness
+from papex_nb.problems.neyman_pearson import MulticlassNeymanPearson, NeymanPearson
 from papex_nb.result import Result, Status
 
-__all__ = ["Ball", "Box", "Certificate", "Polyhedron", "Result", "Status", "Verdict"]
+__all__ = [
+    "Ball",
+    "Box",
+    "Certificate",
+    "Fairness",
+    "MulticlassNeymanPearson",
+    "NeymanPearson",
+    "Polyhedron",
+    "Result",
+    "Status",
+    "Verdict",
+]

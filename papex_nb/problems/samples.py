@@ -1,0 +1,49 @@
+"""Checks on the features and labels that a classification problem is built from."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from papex_nb._arrays import Floats, Ints, as_floats, require_finite, require_shape
+
+
+def feature_columns(name: str, features: Any, width: int | None = None) -> Floats:
+    """Return a private copy of a matrix with a sample in each row, transposed for the kernels."""
+    matrix = as_floats(name, features, copy=False)
+    require_shape(name, matrix, (None, width))
+    if matrix.size == 0:
+        raise ValueError(f"{name} needs at least one row and one column, got shape {matrix.shape}")
+    require_finite(name, matrix)
+    return matrix.T.copy()
+
+
+def distinct_labels(labels: Any, samples: int) -> tuple[NDArray[Any], Ints]:
+    """Return the sorted classes, and each sample's place among them."""
+    array = np.asarray(labels)
+    if array.shape != (samples,):
+        raise ValueError(
+            f"labels must have shape ({samples},), one for each row of features, got {array.shape}"
+        )
+    # Among strings, NumPy would turn a NaN into the class "nan": look at the caller's own items.
+    items = np.asarray(labels, dtype=object) if array.dtype.kind in "OUS" else array
+    missing = (items != items) | (np.equal(items, np.array(None)))
+    if missing.any():
+        i = int(np.argmax(missing))
+        raise ValueError(f"labels must not be missing, got {items[i]} at index {i}")
+    try:
+        return np.unique(array, return_inverse=True)
+    except TypeError as error:
+        raise TypeError(f"labels must all be of one kind, so that they sort: {error}") from None
+
+
+def positive_mask(labels: Any, samples: int) -> NDArray[np.bool_]:
+    """Read binary labels, of which 1 or True marks the positive class."""
+    classes, places = distinct_labels(labels, samples)
+    found = classes.tolist()
+    if not (set(found) <= {-1, 1} or set(found) <= {0, 1}):
+        raise ValueError(
+            f"labels must be -1 and 1, 0 and 1, or booleans, got {found!r:.60}; "
+            "pass `labels == positive_class` to say which class is positive"
+        )
+    return np.array([label == 1 for label in found])[places]
