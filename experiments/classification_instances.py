@@ -82,11 +82,11 @@ def multiclass_instance(beans: datasets.Values) -> MulticlassInstance:
 
     Standardised columns would leave every constraint slack.
     """
-    labels = beans["labels"].astype(np.int64)
+    labels = np.unique(beans["Class"], return_inverse=True)[1]
     steps = np.arange(_BEANS_PER_CLASS)
     members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     rows = np.concatenate([rows[steps * len(rows) // _BEANS_PER_CLASS] for rows in members])
-    features = beans["features"][rows]
+    features = np.column_stack([column[rows] for name, column in beans.items() if name != "Class"])
     return MulticlassInstance(
         (features - features.min(axis=0)) / np.ptp(features, axis=0), labels[rows]
     )
