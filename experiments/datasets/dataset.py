@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 # Named arrays with a row for each sample. Numbers are float64, and words are in lower case.
@@ -38,11 +39,17 @@ class Dataset:
 
 
 def fingerprint(array: NDArray[Any]) -> str:
-    """Hash an array's values. A file's bytes change with every program that saves it."""
+    """Hash an array's values. A file's bytes change with every program that saves it.
+
+    Numbers are hashed in single precision. No real value is so near a rounding boundary that a
+    change in its 15th digit, the last that a spreadsheet keeps, would cross it. With a few digits
+    fewer, some values do.
+    """
     if array.dtype.kind == "U":
         content = "\n".join(array.tolist()).encode()
     else:
-        content = (array + 0.0).astype("<f8").tobytes()  # Adding 0 turns -0 into 0.
+        with np.errstate(over="ignore"):
+            content = (array + 0.0).astype("<f4").tobytes()  # Adding 0 turns -0 into 0.
     return hashlib.sha256(str(array.shape).encode() + content).hexdigest()[:16]
 
 
@@ -62,5 +69,5 @@ def require_real(values: Values, rows: int, fingerprints: dict[str, str]) -> Non
             "15 digits, as a spreadsheet does when it saves numbers as they are shown"
         )
     else:
-        cause = "They were edited, recoded, or saved with thousands separators"
+        cause = "They were edited or recoded, or a thousands separator reads as a decimal mark"
     raise BadFile(f"its values of {', '.join(changed)} differ from the real set's. {cause}")

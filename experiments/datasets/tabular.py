@@ -10,13 +10,11 @@ from itertools import islice
 import numpy as np
 
 from experiments.datasets.dataset import BadFile, Values
-from experiments.datasets.text import number
+from experiments.datasets.text import number, thousands_mark
 from papex_nb._arrays import Floats
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # Rows.
-# All that a spreadsheet keeps. Reading no more gives its copy exactly the original's arrays.
-_DIGITS = 15
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -31,16 +29,17 @@ def read_columns(
     lines, table = [], []
     for line, cells in rows:
         if len(cells) <= max(places) or any(cell.strip() for cell in cells[len(header) :]):
-            raise BadFile(f"line {line} has {len(cells)} cells, and the header has {len(header)}")
+            raise BadFile(f"the header has {len(header)} cells, and line {line} has {len(cells)}")
         lines.append(line)
         table.append([cells[place] for place in places])
     if not table:
         raise BadFile("it has a header and no rows of data")
 
+    thousands = thousands_mark(" ".join(" ".join(row[: len(numbers)]) for row in table))
     values: Values = {}
     for name, column in zip(wanted, zip(*table, strict=True), strict=True):
         if name in numbers:
-            values[name] = np.array([float(f"{number(cell):.{_DIGITS}g}") for cell in column])
+            values[name] = np.array([number(cell, thousands) for cell in column])
             bad, expected = ~np.isfinite(values[name]), "a number"
         else:
             values[name] = np.array([_word(cell) for cell in column])
@@ -105,7 +104,7 @@ def _key(heading: str) -> str:
 
 
 def _word(cell: str) -> str:
-    return " ".join(cell.strip(" \t'\"").casefold().split())
+    return " ".join(cell.strip(" \t'\".").casefold().split())
 
 
 def _find_header(

@@ -3,6 +3,8 @@
 import codecs
 import math
 import re
+import unicodedata
+from contextlib import suppress
 
 from experiments.datasets.dataset import BadFile
 
@@ -19,9 +21,7 @@ _NOT_DATA = {
     b"\x1f\x8b": "compressed with gzip: unpack it",
     b"version https://git-lfs": "a Git LFS pointer, not the data",
 }
-_TYPOGRAPHY = str.maketrans(
-    {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u2212": "-", "\u2013": "-"}
-)
+_TYPOGRAPHY = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-", "\u2013": "-"})
 
 
 def decode(content: bytes) -> str:
@@ -38,7 +38,7 @@ def decode(content: bytes) -> str:
         # Every value that is used is ASCII, so it does not matter which code page this is.
         text = content.decode("cp1252", errors="replace")
     if not text.isascii() or "\x1a" in text:
-        text = text.translate(_TYPOGRAPHY)
+        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     if not text.strip():
         raise BadFile("it is empty")
     if "\0" in text:
@@ -58,18 +58,29 @@ def _encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def number(cell: str) -> float:
+def thousands_mark(text: str) -> str | None:
+    """Return whichever of the point and the comma is shown not to be these numbers' decimal mark.
+
+    1.234 could be either; 1.23 and 0.1234 settle it. Return None if nothing settles it.
+    """
+    point, comma = (re.search(rf"\d[{mark}](\d\d?|\d{{4,}})\b", text) for mark in ".,")
+    if bool(point) == bool(comma):
+        return None
+    return "," if point else "."
+
+
+def number(cell: str, thousands: str | None = None) -> float:
     """Read a number with a decimal point or comma. Return NaN for anything else.
 
-    A lone comma or point is taken as the decimal mark. Where it really groups thousands, the
-    fingerprint refuses the result.
+    Unless `thousands` is known, the last mark is taken as the decimal one. Where that is wrong,
+    the fingerprint refuses the result.
     """
+    if thousands is None or thousands not in cell:
+        with suppress(ValueError):
+            return float(cell)
+    digits = re.sub(r"[\s'\"]", "", cell)
+    thousands = thousands or ("." if digits.rfind(",") > digits.rfind(".") else ",")
     try:
-        return float(cell)
-    except ValueError:
-        digits = re.sub(r"[\s'\"]", "", cell)
-    grouping, mark = (".", ",") if digits.rfind(",") > digits.rfind(".") else (",", ".")
-    try:
-        return float(digits.replace(grouping, "").replace(mark, "."))
+        return float(digits.replace(thousands, "").replace(",", "."))
     except ValueError:
         return math.nan
