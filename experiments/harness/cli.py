@@ -79,8 +79,7 @@ def exit_code(work: Callable[[], bool]) -> int:
         print("\nInterrupted. Finished runs are stored: run again to resume.", file=sys.stderr)
         return INTERRUPTED
     except Exception as error:
-        message = str(error) if isinstance(error, OSError) else explain(error)
-        print(f"error: {message}", file=sys.stderr)
+        print(f"error: {explain(error)}", file=sys.stderr)
         return 1
 
 

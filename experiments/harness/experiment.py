@@ -13,7 +13,7 @@ from experiments.harness.tables import Table
 from papex_nb.problems.oracle import Oracle
 
 # The modules that store runs. Each has an `EXPERIMENT`.
-NAMES = ("qcqp_small", "qcqp_active", "qcqp_large", "neyman_pearson", "fairness")
+NAMES = ("schematics", "qcqp_small", "qcqp_active", "qcqp_large", "neyman_pearson", "fairness")
 
 Run = Callable[[Settings, Path | None], Record]
 

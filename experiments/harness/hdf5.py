@@ -1,5 +1,6 @@
 """Format version 1 of a checkpoint file. docs/checkpoints.md has the layout."""
 
+import io
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ FORMAT_VERSION = 1
 # HDF5 1.10 objects are compact, carry checksums, and open in every h5py that we support.
 _LIBRARY_VERSIONS = ("v110", "v110")
 _SMALLEST_COMPRESSED_BYTES = 256
+_DATASET_HEADER_BYTES = 300
 
 
 class CheckpointError(ValueError):
@@ -115,3 +117,15 @@ def add_runs(path: Path, experiment: str, records: Iterable[Record]) -> None:
             written: dict[str, h5py.Dataset] = {}
             for record in records:
                 _write_run(file, record, written)
+
+
+def stored_bytes(record: Record, part: str) -> int:
+    """The space that a run's "certificate" or "history" takes in a file, to within about 1 kB."""
+    with h5py.File(io.BytesIO(), "w", libver=_LIBRARY_VERSIONS) as file:
+        datasets = [
+            file.create_dataset(name, data=array, **_filters(array))
+            for name, array in to_arrays(record).items()
+            if name.startswith(part)
+        ]
+        file.flush()  # A chunk that is still in the cache has no size.
+        return sum(each.id.get_storage_size() + _DATASET_HEADER_BYTES for each in datasets)

@@ -87,7 +87,9 @@ def from_arrays(arrays: dict[str, NDArray[Any]], *, altered: bool = False) -> Re
     meta = json.loads(arrays["meta"].tobytes())
     certificate = None
     if "certificate" in meta:
-        parts = {name: arrays[f"certificate.{name}"] for name in _CERTIFICATE_ARRAYS}
+        parts: dict[str, Any] = {
+            name: arrays[f"certificate.{name}"] for name in _CERTIFICATE_ARRAYS
+        }
         certificate = Certificate(**meta["certificate"], **parts)
     extras = {k.removeprefix("extra."): v for k, v in arrays.items() if k.startswith("extra.")}
     return Record(

@@ -41,8 +41,9 @@ Outcomes = Generator[Record | Failure, None, None]
 
 
 def explain(error: BaseException) -> str:
-    """The message of one of our own errors, which says what to do; otherwise the traceback."""
-    if type(error).__module__.startswith("experiments."):
+    """The message of an error that the user can act on, and the traceback of any other."""
+    ours = type(error).__module__.startswith("experiments.")
+    if ours or (isinstance(error, OSError) and error.filename is not None):
         return str(error)
     return "".join(traceback.format_exception(error)).rstrip()
 

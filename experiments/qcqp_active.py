@@ -1,0 +1,104 @@
+"""Table 3 and Figure 4: QCQPs with a planted optimum and a chosen number of active constraints."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import papex_nb as px
+from experiments import qcqp_runs
+from experiments.harness import plots
+from experiments.harness.cli import main
+from experiments.harness.experiment import Experiment, Options
+from experiments.harness.record import Record, Settings
+from experiments.harness.tables import Column, Table
+from experiments.qcqp_instances import ACTIVE_SIZES, active_instance
+from experiments.qcqp_plots import add_legend, plot_bounds, plot_residual
+from experiments.qcqp_runs import Case
+from papex_nb.problems.oracle import Oracle
+
+QUICK_SIZES = [(1000, 2), (1000, 10)]
+
+COLUMNS = [
+    Column("n", "n", latex="$n$"),
+    Column("m", "m", latex="$m$"),
+    qcqp_runs.ACTIVE._replace(printed=None),
+    qcqp_runs.METHOD,
+    Column("bundle_size", "B", latex="$B$"),
+    qcqp_runs.SECONDS,
+    Column("constraint_gradients", "constraint\ngradients"),
+    *qcqp_runs.OUTCOME,
+]
+
+
+def grid(options: Options) -> list[Settings]:
+    return [
+        settings
+        for seed in options.seed_range
+        for m, active in (QUICK_SIZES if options.quick else ACTIVE_SIZES)
+        for settings in qcqp_runs.method_settings(
+            {"n": 100, "m": m, "active": active, "seed": seed}, [1000]
+        )
+    ]
+
+
+@lru_cache(maxsize=1)  # The runs of an instance follow each other.
+def _case(m: int, active: int, seed: int, n: int) -> Case:
+    instance, optimum = active_instance(m, active, seed, n)
+    return Case(px.SharedBasisQCQP(*instance), optimum)
+
+
+def _case_of(settings: Settings) -> Case:
+    return _case(settings["m"], settings["active"], settings["seed"], settings["n"])
+
+
+def problem(settings: Settings, data_dir: Path | None = None) -> Oracle:
+    return _case_of(settings).problem
+
+
+def run(settings: Settings, data_dir: Path | None = None) -> Record:
+    return qcqp_runs.solve_case(_case_of(settings), settings)
+
+
+def tables(records: list[Record], options: Options) -> list[Table]:
+    rows = qcqp_runs.table_rows(records, 3, ("n", "m", "active"))
+    note = qcqp_runs.table_note(records, qcqp_runs.TIMES_DIFFER)
+    title = "Table 3. QCQPs with a controlled active set, mu1 = 1000"
+    return [Table("table_3", title, COLUMNS, rows, note)]
+
+
+def figures(records: list[Record]) -> dict[str, Figure]:
+    """A row for each instance: the bounds of each method, and then both residuals."""
+    instances: dict[str, list[Record]] = {}
+    for record in qcqp_runs.first_seed(records):
+        if record.history is not None:
+            name = "{active} of {m:,} active".format(**record.settings)
+            instances.setdefault(name, []).append(record)
+    if not instances:
+        return {}
+    styles = {"paper": (0, plots.PURPLE, "--"), "fast": (1, plots.GREEN, "-")}
+    with plots.new_figure(height=0.7 + 1.9 * len(instances)) as figure:
+        rows = figure.subplots(len(instances), 3, sharey="row", squeeze=False)
+        for panels, (name, runs) in zip(rows, instances.items(), strict=True):
+            for record in runs:
+                method = record.settings["method"]
+                column, color, dashes = styles[method]
+                plot_bounds(panels[column], record, f"{name}: {method}")
+                plot_residual(panels[2], record, f"residual, {method}", color, dashes)
+            panels[2].set_title(f"{name}: both")
+        add_legend(figure, columns=3)
+    return {"figure_4": figure}
+
+
+EXPERIMENT = Experiment(
+    "qcqp_active",
+    "Table 3 and Figure 4: QCQPs with a controlled active set.",
+    grid,
+    run,
+    problem,
+    tables,
+    figures,
+)
+
+if __name__ == "__main__":
+    raise SystemExit(main(EXPERIMENT))
