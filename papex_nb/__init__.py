@@ -5,11 +5,16 @@ The names in `__all__` are the whole public interface. Every submodule is intern
 
 from papex_nb.certificate import Certificate, Verdict
 from papex_nb.domains import Ball, Box, Polyhedron
+from papex_nb.problems.callables import Problem
 from papex_nb.problems.fairness import Fairness
 from papex_nb.problems.neyman_pearson import MulticlassNeymanPearson, NeymanPearson
+from papex_nb.problems.qcqp import QCQP, SharedBasisQCQP
 from papex_nb.result import Result, Status
+from papex_nb.solver import solve
+from papex_nb.verification import verify
 
 __all__ = [
+    "QCQP",
     "Ball",
     "Box",
     "Certificate",
@@ -17,7 +22,11 @@ __all__ = [
     "MulticlassNeymanPearson",
     "NeymanPearson",
     "Polyhedron",
+    "Problem",
     "Result",
+    "SharedBasisQCQP",
     "Status",
     "Verdict",
+    "solve",
+    "verify",
 ]

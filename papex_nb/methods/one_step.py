@@ -1,0 +1,119 @@
+"""Algorithm 1, One-Step+, with the two early-stopping gates of the numerical section."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from papex_nb._arrays import Floats
+from papex_nb.methods.lipschitz import StepTrace
+from papex_nb.methods.run import Run, Stop, stalled_by_rounding
+from papex_nb.projection.cuts import Point
+from papex_nb.result import Status
+
+# The penalised objective, phi.
+Merit = Callable[[Point], float]
+
+_SHORTEN = 0.1
+_MAX_SHORTENINGS = 60
+
+
+def penalised(penalty: float) -> Merit:
+    return lambda point: point.value + penalty * point.violation
+
+
+@dataclass
+class Search:
+    """The state of Penalty APEX around one centre, at one level."""
+
+    run: Run
+    merit: Merit
+    center: Point
+    level: float
+    bundle_size: int
+    reach: float = math.inf  # The certificate's radius.
+    keeps_cuts: bool = False  # The printed algorithm starts each step with none.
+    goal: float = -math.inf  # A merit that ends a step at once. The printed algorithm has none.
+    wildest_rise: float = 1e12  # In gaps. The cut of a point that is any worse is mostly rounding.
+    trace: list[StepTrace] | None = None
+    steps: int = 0  # t
+    shortened: bool = False
+    best: Point = field(init=False)  # x hat
+    nearest: Floats = field(init=False)  # x
+
+    def __post_init__(self) -> None:
+        self.best, self.nearest = self.center, self.center.x
+        if not self.keeps_cuts:
+            self.run.level_set.clear_cuts()
+        self.run.recenter(self.center)
+
+
+def one_step(search: Search) -> bool:
+    """Take one outer step. Return True if the level set has no point within reach."""
+    run, level_set, merit, level = search.run, search.run.level_set, search.merit, search.level
+    search.steps += 1
+    run.one_steps += 1
+    alpha = 4 / (search.steps + 3)
+    anchor = search.best
+    anchor_merit = best_merit = merit(anchor)
+    benchmark = max(level + (1 - alpha / 2) * (anchor_merit - level), search.goal)
+    projections, probes = [search.nearest], []
+
+    if not search.keeps_cuts:
+        level_set.localise()  # Line 1: the halfspace through x^{t,0} stands in for the old cuts.
+        level_set.clear_cuts()
+        probes.append(_probe(search, anchor, alpha)[0])  # Line 3, for i = 1.
+
+    certified = False
+    for inner in range(1, search.bundle_size + 1):  # noqa: B007
+        run.inner_steps += 1
+        nearest = level_set.project(level, search.reach)  # Lines 4 and 5.
+        if nearest is None:  # Line 6, and the first gate: the radius is crossed.
+            certified = True
+            break
+        if inner > 1 and np.array_equal(nearest, search.nearest):
+            raise stalled_by_rounding()  # A probe that misses the benchmark cuts its x off.
+        search.nearest = nearest
+        probe, shortened = _probe(search, anchor, alpha)  # Line 9, and line 3 of the next i.
+        if search.trace is not None:
+            projections.append(nearest)
+            probes.append(probe)
+        if (probe_merit := merit(probe)) < best_merit:  # Line 10.
+            search.best = run.best = probe
+            best_merit = probe_merit
+        if best_merit <= benchmark:  # The second gate: the descent was not slow.
+            break
+        if shortened and probe_merit < anchor_merit:  # Its cut need not cut x off.
+            break
+
+    run.early_stops += certified or best_merit <= benchmark
+    if search.trace is not None:
+        gaps = (anchor_merit - level, best_merit - level)
+        search.trace.append(StepTrace(search.steps, *gaps, projections, probes, certified))
+    run.record(search.best)
+    return certified
+
+
+def _probe(search: Search, anchor: Point, alpha: float) -> tuple[Point, bool]:
+    """Evaluate and cut at the averaged point, or nearer the anchor if the oracle overflows there."""
+    run, anchor_merit = search.run, search.merit(anchor)
+    ceiling = anchor_merit + search.wildest_rise * abs(anchor_merit - search.level)
+    for shortenings in range(_MAX_SHORTENINGS):
+        x = search.nearest
+        if alpha < 1:
+            x = run.region.clamp(anchor.x + alpha * (x - anchor.x))
+        is_anchor = np.array_equal(x, anchor.x)
+        if is_anchor and shortenings:
+            break
+        probe = anchor if is_anchor else run.evaluate(x)
+        if probe is not None and search.merit(probe) <= ceiling:
+            run.add_cuts(probe, search.center)
+            search.shortened |= shortenings > 0
+            return probe, shortenings > 0
+        alpha *= _SHORTEN
+    raise Stop(
+        Status.stalled,
+        "The functions overflow or are NaN at every trial point, however short the step. Give a "
+        "domain that keeps x where they are defined, or rescale the problem.",
+    )

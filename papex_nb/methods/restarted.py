@@ -1,0 +1,105 @@
+"""Algorithm 6, Restarted Penalty APEX, as printed: `solve(problem, method="paper")`."""
+
+import math
+from dataclasses import dataclass
+
+from papex_nb._arrays import Floats, number_between, positive_integer
+from papex_nb.methods.certificate_generation import generate_certificate
+from papex_nb.methods.gap_reduction import reduce_gap
+from papex_nb.methods.lipschitz import average_constant
+from papex_nb.methods.one_step import penalised
+from papex_nb.methods.param_adjust import Guess, gradient_gap, param_adjust
+from papex_nb.methods.penalty_apex import Apex
+from papex_nb.methods.run import Run, Stop, stalled_by_rounding
+from papex_nb.projection.cuts import Point, resolution
+from papex_nb.result import Status
+
+# Beyond this ratio to the first penalty, the objective is lost in the penalty term's rounding.
+_WIDEST_SEARCH = 4.0**25
+
+
+@dataclass
+class PaperMethod:
+    """The options of the paper's method, with the paper's defaults."""
+
+    mu1: float = 1.0
+    gamma1: float = 2.0
+    bundle_size: int = 50
+    theta: float = 0.75
+    beta: float = 1.0
+    lipschitz: bool = False
+
+    def __post_init__(self) -> None:
+        self.mu1 = number_between("mu1", self.mu1)
+        self.gamma1 = number_between("gamma1", self.gamma1)
+        self.bundle_size = positive_integer("bundle_size", self.bundle_size)
+        self.theta = number_between("theta", self.theta, 0.5, 1.0)
+        self.beta = number_between("beta", self.beta)
+
+    def solve(self, run: Run, x0: Floats) -> str:
+        """Run until the stop rule fires, and return the message. Any other end raises Stop."""
+        apex = Apex(run, self.bundle_size, self.lipschitz)
+        run.details["parameter_changes"] = 0
+        try:
+            self._restart(apex, apex.start(x0))
+        finally:
+            certified_gap = math.inf if run.proof is None else run.proof.gap
+            run.details.update(penalty=run.penalty, growth=run.growth, certified_gap=certified_gap)
+            if self.lipschitz:  # The penalty-rescaled average, over each search but its last step.
+                scaled = [self.gamma1 / g * average_constant(s[:-1]) for g, s in apex.traces]
+                run.details["lipschitz_average"] = max(scaled, default=0.0)
+        return (
+            "The paper's stop rule is met: iota * nu < tol. That bounds the gap only if the growth "
+            f"guess {run.growth:.3g} is valid, which the rule does not check; the gap shown is what "
+            "the certificate proves."
+        )
+
+    def _restart(self, apex: Apex, start: Point) -> None:
+        run, theta, beta = apex.run, self.theta, self.beta
+        first = guess = Guess(self.gamma1, self.mu1)
+        center, gap = start, gradient_gap(start, first)  # Line 2.
+        while True:
+            merit = penalised(guess.penalty)
+            # Cuts cannot resolve a smaller gap, such as the zero of a zero subgradient.
+            least_gap = max(resolution(center, guess.penalty), 1e-9 * run.tol)
+            gap = max(gap, least_gap)
+            upper = merit(center)
+            run.upper, run.lower, (run.penalty, run.growth) = upper, upper - gap, guess
+
+            best, proof = reduce_gap(apex, guess.penalty, center, gap, guess.growth, theta)
+            lower = upper - (gap if proof is None else theta * gap)
+            if proof is None or center.violation > 2 * theta * gap / guess.penalty:  # Line 5.
+                proof = None
+                if merit(best) >= upper - gap:  # Line 7.
+                    radius = math.sqrt(2 * (1 + beta) * gap / guess.growth)
+                    proof = generate_certificate(apex, guess.penalty, center, gap, radius, beta)
+            if proof is None:  # Line 10.
+                guess, center, gap = _next_unrefuted(run, center, guess, start, first)
+                continue
+
+            run.proof = proof  # Line 14.
+            run.stage += 1
+            # The second test follows from the first unless gamma1 is below 2.
+            if proof.gap < run.tol and center.violation <= run.tol:
+                run.best = center  # The certificate is about this centre, not the next.
+                return
+            if gap == least_gap and best is center:
+                raise stalled_by_rounding()
+            center, gap = best, merit(best) - lower
+
+
+def _next_unrefuted(
+    run: Run, center: Point, guess: Guess, start: Point, first: Guess
+) -> tuple[Guess, Point, float]:
+    """Line 11. Valid guesses give a gap of at least 0, so a negative one refutes them at once."""
+    while True:
+        guess, center, gap = param_adjust(center, guess, run.proof, start, first)
+        run.details["parameter_changes"] += 1
+        if guess.penalty > _WIDEST_SEARCH * first.penalty:
+            raise Stop(
+                Status.stalled,
+                "Every guess of the penalty and the growth is refuted. The problem may be "
+                'infeasible or unbounded; method="fast" tells which.',
+            )
+        if gap >= 0:
+            return guess, center, gap

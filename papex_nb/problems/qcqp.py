@@ -1,0 +1,238 @@
+"""Convex quadratically constrained quadratic programs.
+
+Each function is stored as one row of coefficients, so that all the values are one product with the
+monomials of x. Gradients are formed only for the constraints that a method asks for.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from papex_nb._arrays import (
+    EPS,
+    Floats,
+    Ints,
+    as_floats,
+    finite_array,
+    require_finite,
+    require_shape,
+)
+from papex_nb._jit import kernel, vector_kernel
+from papex_nb.domains import Domain
+from papex_nb.problems.matvec import matvec
+from papex_nb.problems.oracle import Evaluation, Oracle
+
+_OBJECTIVE_ROW = np.zeros(1, dtype=np.int64)
+
+
+class QCQP(Oracle):
+    """Function i is `x'Q[i]x / 2 + c[i]'x + d[i]`. Function 0 is minimised; the rest must be <= 0.
+
+    Only the symmetric part of each matrix matters, and it must be positive semidefinite. The
+    objective's is checked here, and a constraint's when a certificate relies on it.
+    """
+
+    def __init__(
+        self, Q: ArrayLike, c: ArrayLike, d: ArrayLike, *, domain: Domain | None = None
+    ) -> None:
+        single = getattr(Q[0] if isinstance(Q, list) and Q else Q, "dtype", None) == np.float32
+        self._precision = float(np.finfo(np.float32).eps) if single else EPS
+        matrices = as_floats("Q", Q, copy=False)
+        if matrices.ndim != 3 or matrices.shape[1] != matrices.shape[2] or not matrices.size:
+            raise ValueError(f"Q must have shape (m + 1, n, n), got {matrices.shape}")
+        count, n, _ = matrices.shape
+        linear = finite_array("c", c, (count, n))
+        self._constants = finite_array("d", d, (count,))
+        super().__init__(n, domain, None)
+        self._coefficients = np.empty((count, n * (n + 1) // 2 + n))
+        _pack(matrices, linear, self._coefficients)
+        if not _all_finite(self._coefficients):
+            require_finite("Q", matrices)
+
+        hessian, rounding = self._lower_triangle(0)
+        least = float(np.linalg.eigvalsh(hessian)[0])
+        if least < -rounding:
+            raise ValueError(
+                f"Q[0] must be positive semidefinite, got the eigenvalue {least:.3g}: "
+                "the objective is not convex"
+            )
+        self.modulus = least - rounding if least > 2 * rounding else None
+
+    def _lower_triangle(self, function: int) -> tuple[Floats, float]:
+        """Return a function's matrix, and how far rounding its entries can move an eigenvalue."""
+        triangle = _unpack(self._coefficients[function], self.dimension)
+        rounding = (2 * self._precision + self.dimension * EPS) * np.linalg.norm(triangle)
+        return triangle, float(rounding)
+
+    def _first_nonconvex(self, constraints: Ints) -> int | None:
+        for constraint in constraints:
+            triangle, rounding = self._lower_triangle(constraint + 1)
+            triangle.flat[:: self.dimension + 1] += rounding or 1.0
+            try:
+                np.linalg.cholesky(triangle)
+            except np.linalg.LinAlgError:
+                return int(constraint)
+        return None
+
+    def _evaluate(self, x: Floats) -> Evaluation:
+        values = matvec(self._coefficients, _packed_monomials(x)) + self._constants
+        return Evaluation(
+            float(values[0]),
+            _packed_gradients(self._coefficients, _OBJECTIVE_ROW, x)[0],
+            values[1:],
+            lambda indices: _packed_gradients(self._coefficients, _rows(indices, values), x),
+        )
+
+
+class SharedBasisQCQP(Oracle):
+    """A QCQP with `Q[i] = basis @ diag(eigenvalues[i]) @ basis.T`, at O(mn) a call.
+
+    The basis must be orthogonal. None is the identity, and saves the O(n^2) of the rotation.
+    """
+
+    def __init__(
+        self,
+        eigenvalues: ArrayLike,
+        c: ArrayLike,
+        d: ArrayLike,
+        *,
+        basis: ArrayLike | None = None,
+        domain: Domain | None = None,
+    ) -> None:
+        curvatures = as_floats("eigenvalues", eigenvalues, copy=False)
+        if curvatures.ndim != 2 or not curvatures.size:
+            raise ValueError(f"eigenvalues must have shape (m + 1, n), got {curvatures.shape}")
+        count, n = curvatures.shape
+        linear = as_floats("c", c, copy=False)
+        require_shape("c", linear, (count, n))
+        self._constants = finite_array("d", d, (count,))
+        self._basis, distortion = (None, 0.0) if basis is None else _orthogonal(basis, n)
+        rotated = linear if self._basis is None else np.linalg.solve(self._basis, linear.T).T
+        self._coefficients = np.ascontiguousarray(np.hstack([curvatures, rotated]))
+        if not _all_finite(self._coefficients):
+            require_finite("eigenvalues", curvatures)
+            require_finite("c", linear)
+        if (least := curvatures.min()) < 0:
+            function = int(curvatures.argmin()) // n
+            raise ValueError(
+                f"eigenvalues must not be negative, got {least:.3g} in row {function}: "
+                "that function is not convex"
+            )
+        super().__init__(n, domain, float(curvatures[0].min()) * (1 - distortion))
+
+    def _evaluate(self, x: Floats) -> Evaluation:
+        basis = self._basis
+        z = x if basis is None else x @ basis
+        values = matvec(self._coefficients, _diagonal_monomials(z)) + self._constants
+
+        def gradients(rows: Ints) -> Floats:
+            in_basis = _diagonal_gradients(self._coefficients, rows, z)
+            return in_basis if basis is None else in_basis @ basis.T
+
+        return Evaluation(
+            float(values[0]),
+            gradients(_OBJECTIVE_ROW)[0],
+            values[1:],
+            lambda indices: gradients(_rows(indices, values)),
+        )
+
+
+def _orthogonal(given: Any, n: int) -> tuple[Floats, float]:
+    """Return the basis, and a bound on how far its Gram matrix is from the identity."""
+    basis = finite_array("basis", given, (n, n))
+    gram = basis.T @ basis
+    gram.flat[:: n + 1] -= 1.0
+    distortion = float(np.linalg.norm(gram))
+    if distortion > 1e-3:
+        raise ValueError(f"basis must be orthogonal, got |basis'basis - I| = {distortion:.3g}")
+    return basis, distortion
+
+
+def _all_finite(coefficients: Floats) -> bool:
+    """One pass and no temporary: zero times NaN or infinity is NaN."""
+    return bool(np.isfinite(matvec(coefficients, np.zeros(coefficients.shape[1]))).all())
+
+
+@kernel
+def _rows(constraints: Ints, values: Floats) -> Ints:
+    for constraint in constraints:
+        if not 0 <= constraint < len(values) - 1:
+            raise IndexError("the problem has no constraint of that index")
+    return constraints + 1
+
+
+@vector_kernel
+def _pack(matrices: Floats, linear: Floats, out: Floats) -> None:
+    """Write the lower triangle of each symmetric part, row by row, and then the linear term."""
+    count, n = linear.shape
+    for k in range(count):
+        matrix, start = matrices[k], 0
+        for i in range(n):
+            row, packed = matrix[i], out[k, start:]
+            for j in range(i + 1):
+                packed[j] = 0.5 * row[j] + 0.5 * matrix[j, i]
+            start += i + 1
+        for j in range(n):
+            out[k, start + j] = linear[k, j]
+
+
+@kernel
+def _unpack(packed: Floats, n: int) -> Floats:
+    triangle, start = np.zeros((n, n)), 0
+    for i in range(n):
+        for j in range(i + 1):
+            triangle[i, j] = packed[start + j]
+        start += i + 1
+    return triangle
+
+
+@vector_kernel
+def _packed_monomials(x: Floats) -> Floats:
+    n = len(x)
+    monomials, start = np.empty(n * (n + 1) // 2 + n), 0
+    linear = monomials[n * (n + 1) // 2 :]
+    for i in range(n):
+        row, factor = monomials[start:], x[i]
+        for j in range(i):
+            row[j] = factor * x[j]
+        row[i], linear[i] = 0.5 * factor * factor, factor
+        start += i + 1
+    return monomials
+
+
+@vector_kernel
+def _packed_gradients(coefficients: Floats, rows: Ints, x: Floats) -> Floats:
+    n = len(x)
+    gradients = np.empty((len(rows), n))
+    for k in range(len(rows)):
+        packed, gradient, start = coefficients[rows[k]], gradients[k], 0
+        linear = packed[n * (n + 1) // 2 :]
+        for i in range(n):
+            row, factor, total = packed[start:], x[i], 0.0
+            for j in range(i):  # Each stored entry serves its row and its column.
+                total += row[j] * x[j]
+                gradient[j] += row[j] * factor
+            gradient[i] = total + row[i] * factor + linear[i]
+            start += i + 1
+    return gradients
+
+
+@vector_kernel
+def _diagonal_monomials(z: Floats) -> Floats:
+    monomials = np.empty(2 * len(z))
+    linear = monomials[len(z) :]
+    for j in range(len(z)):
+        monomials[j], linear[j] = 0.5 * z[j] * z[j], z[j]
+    return monomials
+
+
+@vector_kernel
+def _diagonal_gradients(coefficients: Floats, rows: Ints, z: Floats) -> Floats:
+    gradients = np.empty((len(rows), len(z)))
+    for k in range(len(rows)):
+        curvatures, gradient = coefficients[rows[k]], gradients[k]
+        linear = curvatures[len(z) :]
+        for j in range(len(z)):
+            gradient[j] = curvatures[j] * z[j] + linear[j]
+    return gradients

@@ -1,0 +1,70 @@
+"""The least-distance solver: a warm-started active set, with HiGHS behind it."""
+
+import numpy as np
+
+from papex_nb._arrays import Floats
+from papex_nb.projection import pivoting
+from papex_nb.projection.halfspaces import Halfspaces, Nearest
+
+ALL_FREE = np.empty(0)
+
+
+class ActiveSet:
+    """Keeps its active rows and their factorisation from one problem to the next.
+
+    Slacks and targets may change freely, and rows may be added. Call `clear` before an active row
+    is overwritten or the penalty changes.
+    """
+
+    def __init__(self, dimension: int, max_rows: int) -> None:
+        room = min(dimension, max_rows)
+        self._basis = np.empty((room, dimension))
+        self._triangle = np.empty((room + 1, room + 1))
+        self._members = np.empty((room + 1, 2), dtype=np.int64)
+        self._numbers = np.empty((3, room + 1))
+        self._free = ALL_FREE
+        self.count = 0
+        self.fallbacks = 0
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The stored rows that the active set is made of."""
+        members = self._members[: self.count]
+        return members[members != pivoting.NO_ROW]
+
+    def clear(self) -> None:
+        self.count = 0
+
+    def nearest(
+        self, halfspaces: Halfspaces, target: Floats, reach: float, free: Floats = ALL_FREE
+    ) -> Nearest:
+        """Project `target`, moving only the free variables, unless that moves it beyond `reach`."""
+        verdict, step, weights = self.pivot(halfspaces, target, reach, free)
+        if verdict == pivoting.UNDECIDED:
+            from papex_nb.projection.highs import nearest_by_highs  # Rarely needed, slow to load.
+
+            self.fallbacks += 1
+            return nearest_by_highs(halfspaces, target, reach, free)
+        return Nearest(step if verdict == pivoting.FOUND else None, weights)
+
+    def pivot(
+        self, halfspaces: Halfspaces, target: Floats, reach: float, free: Floats = ALL_FREE
+    ) -> tuple[int, Floats, Floats]:
+        """Run the kernel alone. Return its verdict, its last step and the weights."""
+        state = (self._basis, self._triangle, self._members, self._numbers)
+        if free is not self._free and not np.array_equal(free, self._free):
+            self.count = pivoting.factorise(
+                halfspaces.gradients, halfspaces.penalty, free, *state, self.count
+            )
+        self._free = free
+        step, weights = np.empty(len(target)), np.zeros(len(halfspaces.roles))
+        limit = pivot_limit(len(weights))
+        verdict, self.count = pivoting.pivot(
+            *halfspaces, target, free, reach, limit, *state, self.count, step, weights
+        )
+        return verdict, step, weights
+
+
+def pivot_limit(rows: int) -> int:
+    """Far more than the method takes unless rounding makes it cycle."""
+    return 100 + 20 * rows

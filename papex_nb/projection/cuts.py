@@ -1,0 +1,111 @@
+"""Evaluated points, and the store of their cuts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from papex_nb._arrays import EPS, Floats, Ints
+from papex_nb._jit import vector_kernel
+from papex_nb.certificate import OBJECTIVE
+
+# Function numbers below OBJECTIVE: row r of the domain is FIRST_DOMAIN_ROW - r.
+FIRST_DOMAIN_ROW = -2
+# A stored cut is lowered by this share of its terms, so that rounding never cuts off an optimum.
+ROUNDING = 4 * EPS
+# A cut contradicts convexity only if it is too high by more than this share of its terms.
+_CONTRADICTION = 1e-9
+
+
+@dataclass(eq=False, slots=True)
+class Point:
+    """One oracle call. Cut k is of function `functions[k]`, and cut 0 is the objective's."""
+
+    x: Floats
+    value: float
+    violation: float
+    constraints: Floats
+    functions: Ints
+    values: Floats
+    gradients: Floats
+
+
+def resolution(point: Point, penalty: float) -> float:
+    """Return the least change of the penalised objective that a point's own cuts can tell."""
+    sizes = np.abs(point.values) + np.abs(point.gradients) @ np.abs(point.x)
+    near_active = point.values[1:] > -sizes[1:] * _CONTRADICTION
+    return 8 * ROUNDING * float(sizes[0] + penalty * sizes[1:][near_active].max(initial=0.0))
+
+
+# Weights on cuts, each named by its point and its place there.
+Weights = dict[tuple[Point, int], float]
+
+
+class CutStore:
+    """Cuts in preallocated slots, each as its height at the centre and its gradient."""
+
+    def __init__(self, capacity: int, dimension: int) -> None:
+        self.gradients = np.empty((capacity, dimension))
+        self.heights, self.sizes, self.norms = np.zeros((3, capacity))
+        self.functions, self.places = np.zeros((2, capacity), dtype=np.int64)
+        self.points = np.empty(capacity, dtype=object)
+
+    def write(self, slots: Ints, point: Point, center: Floats) -> None:
+        self.points[slots] = point
+        _write(
+            slots, point.functions, point.values, point.gradients, point.x, center,
+            self.functions, self.places, self.gradients, self.heights, self.sizes, self.norms,
+        )  # fmt: skip
+
+    def shift(self, slots: Ints, move: Floats) -> None:
+        """Follow a move of the centre."""
+        _shift(slots, move, self.gradients, self.heights, self.sizes)
+
+    def worst_contradiction(self, slots: Ints, center: Point) -> tuple[int, float]:
+        """Return the function that a cut exceeds most at the centre, and by how much."""
+        return _worst_contradiction(
+            slots, self.functions, self.heights, self.sizes, center.value, center.constraints
+        )
+
+
+@vector_kernel
+def _write(
+    slots: Ints, new_functions: Ints, values: Floats, new_gradients: Floats, x: Floats,
+    center: Floats, functions: Ints, places: Ints, gradients: Floats, heights: Floats,
+    sizes: Floats, norms: Floats,
+) -> None:  # fmt: skip
+    for place, slot in enumerate(slots):
+        source, stored = new_gradients[place], gradients[slot]
+        rise = size = square = 0.0
+        for j in range(len(x)):
+            entry, offset = source[j], center[j] - x[j]
+            stored[j] = entry
+            rise += entry * offset
+            size += abs(entry) * (abs(offset) + abs(x[j]))
+            square += entry * entry
+        functions[slot], places[slot], norms[slot] = new_functions[place], place, np.sqrt(square)
+        sizes[slot] = abs(values[place]) + size
+        heights[slot] = values[place] + rise - ROUNDING * sizes[slot]
+
+
+@vector_kernel
+def _shift(slots: Ints, move: Floats, gradients: Floats, heights: Floats, sizes: Floats) -> None:
+    for slot in slots:
+        gradient, rise, size = gradients[slot], 0.0, 0.0
+        for j in range(len(move)):
+            rise += gradient[j] * move[j]
+            size += abs(gradient[j] * move[j])
+        heights[slot] += rise - ROUNDING * size
+        sizes[slot] += size
+
+
+@vector_kernel
+def _worst_contradiction(
+    slots: Ints, functions: Ints, heights: Floats, sizes: Floats, value: float, constraints: Floats
+) -> tuple[int, float]:
+    culprit, worst = OBJECTIVE, 0.0
+    for slot in slots:
+        actual = value if functions[slot] == OBJECTIVE else constraints[functions[slot]]
+        excess = heights[slot] - actual - _CONTRADICTION * (sizes[slot] + abs(actual))
+        if excess > worst:
+            culprit, worst = functions[slot], excess
+    return culprit, worst

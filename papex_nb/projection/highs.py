@@ -1,0 +1,127 @@
+"""The fallback: the same least-distance problem, given to HiGHS and then checked.
+
+HiGHS is reliable on it only in one form: explicit rows of unit length, in the span of the cuts, with
+the right-hand side scaled to 1. Its QP solver can cycle, perturbs the Hessian, and can call an
+infeasible point optimal, so it gets an iteration limit and its answer is only a candidate.
+"""
+
+import highspy
+import numpy as np
+import scipy.optimize
+import scipy.sparse
+
+from papex_nb._arrays import Floats
+from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed, Role
+
+_TOLERANCE = 1e-6
+_CANCELLED = 1e-12
+
+
+def nearest_by_highs(halfspaces: Halfspaces, target: Floats, reach: float, free: Floats) -> Nearest:
+    mixing = _rows_as_sums(halfspaces)
+    used = np.flatnonzero(halfspaces.roles != Role.UNUSED)
+    gradients = halfspaces.gradients[used]
+    limits = mixing[:, used] @ (halfspaces.slacks[used] - gradients @ target)
+    if (limits >= 0).all():
+        return Nearest(target.copy(), np.zeros(len(halfspaces.roles)))
+    span, coordinates = np.linalg.qr((gradients * free if len(free) else gradients).T)
+    rows = mixing[:, used] @ coordinates.T
+    lengths = np.linalg.norm(rows, axis=1)
+    lengths[lengths == 0] = 1.0
+    rows, limits = rows / lengths[:, None], limits / lengths
+    unit = -limits.min()
+    if not (np.isfinite(rows).all() and np.isfinite(limits / unit).all()):
+        raise ProjectionFailed
+
+    for solve in (_solve_quadratic, _find_contradiction):
+        multipliers = solve(rows, limits / unit)
+        if multipliers is None:
+            continue
+        weights = mixing.T @ (unit * multipliers / lengths)
+        normal, margin = multipliers @ rows, -multipliers @ limits
+        steepness = np.linalg.norm(normal)
+        cancelled = steepness <= _CANCELLED * multipliers.sum()
+        if margin > 0 and (cancelled or margin > steepness * reach):
+            return Nearest(None, weights)
+        if _is_projection(rows, limits / unit, multipliers):
+            move = span @ (unit * normal)
+            return Nearest(target - (move * free if len(free) else move), weights)
+    raise ProjectionFailed
+
+
+def _rows_as_sums(halfspaces: Halfspaces) -> scipy.sparse.csr_array:
+    """Return the matrix that turns the stored rows into every row and pair of the polyhedron."""
+    roles = halfspaces.roles
+    identity = scipy.sparse.eye_array(len(roles), format="csr")
+    objective = np.flatnonzero(roles == Role.OBJECTIVE)
+    penalized = np.flatnonzero(roles == Role.PENALIZED)
+    pairs = (
+        identity[np.repeat(objective, len(penalized))]
+        + halfspaces.penalty * identity[np.tile(penalized, len(objective))]
+    )
+    singles = identity[np.flatnonzero((roles == Role.PLAIN) | (roles == Role.OBJECTIVE))]
+    return scipy.sparse.vstack([singles, pairs], format="csr")
+
+
+def _is_projection(rows: Floats, limits: Floats, multipliers: Floats) -> bool:
+    """Check feasibility and complementary slackness at the point that the multipliers give."""
+    point = -multipliers @ rows
+    slack, length = limits - rows @ point, float(np.linalg.norm(point))
+    return bool(
+        slack.min() >= -_TOLERANCE * length
+        and multipliers @ np.abs(slack) <= _TOLERANCE * length**2
+    )
+
+
+def _solve_quadratic(rows: Floats, limits: Floats) -> Floats | None:
+    """Return multipliers of min |z|^2 / 2 subject to rows @ z <= limits."""
+    count, dimension = rows.shape
+    endless = np.full(dimension, np.inf)
+    highs = _model(np.zeros(dimension), -endless, rows, np.full(count, -np.inf), limits)
+    places = np.arange(dimension + 1, dtype=np.int32)
+    triangular = highspy.HessianFormat.kTriangular
+    highs.passHessian(dimension, dimension, triangular, places, places[:-1], np.ones(dimension))
+    highs.run()
+    solution = highs.getSolution()
+    if not solution.dual_valid:
+        return None
+    # Keep its active set and solve for the multipliers again, without its perturbation.
+    active = np.flatnonzero(np.array(solution.row_dual) < 0)
+    if not len(active):
+        return None
+    point = np.linalg.lstsq(rows[active], limits[active])[0]
+    return _nonnegative_fit(rows, active, -point)
+
+
+def _find_contradiction(rows: Floats, limits: Floats) -> Floats | None:
+    """Return weights, with sum 1, under which the rows cancel and their limits are least."""
+    system = np.column_stack([rows, np.ones(len(rows))])
+    right = np.append(np.zeros(rows.shape[1]), 1.0)
+    highs = _model(limits, np.zeros(len(rows)), system.T, right, right)
+    highs.run()
+    solution = highs.getSolution()
+    active = np.flatnonzero(np.array(solution.col_value) > 0)
+    return _nonnegative_fit(system, active, right) if solution.value_valid and len(active) else None
+
+
+def _nonnegative_fit(rows: Floats, active: np.ndarray, wanted: Floats) -> Floats | None:
+    weights = np.zeros(len(rows))
+    try:
+        weights[active] = scipy.optimize.nnls(rows[active].T, wanted)[0]
+    except RuntimeError:
+        return None
+    return weights
+
+
+def _model(cost: Floats, least: Floats, matrix: Floats, low: Floats, high: Floats) -> highspy.Highs:
+    highs = highspy.Highs()
+    iterations = 1000 + 50 * sum(matrix.shape)
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("qp_iteration_limit", iterations)
+    highs.setOptionValue("simplex_iteration_limit", iterations)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.addVars(len(cost), least, np.full(len(cost), np.inf))
+    highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    sparse = scipy.sparse.csr_array(matrix)
+    highs.addRows(len(low), low, high, sparse.nnz, sparse.indptr, sparse.indices, sparse.data)
+    return highs

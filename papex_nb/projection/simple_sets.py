@@ -1,0 +1,159 @@
+"""Exact projection of the centre onto a polyhedron inside a ball or a large box.
+
+Both reduce to a few projections onto the polyhedron alone. Steps are relative to the centre, which
+is in the set. The weights leave out the set's normal, which a verifier works out for itself.
+"""
+
+import math
+
+import numpy as np
+
+from papex_nb._arrays import EPS, Floats
+from papex_nb._jit import vector_kernel
+from papex_nb.projection import pivoting
+from papex_nb.projection.active_set import ActiveSet
+from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed
+
+_MAX_ROUNDS = 200
+
+
+def nearest_in_ball(
+    solver: ActiveSet, halfspaces: Halfspaces, middle: Floats, radius: float, reach: float
+) -> Nearest:
+    """The ball's multiplier slides the target from the centre towards the ball's `middle`.
+
+    With the target at `(1 - keep) * middle`, the squared distance of its projection from the middle
+    rises with `keep`, and is affine in `keep ** 2` while the active set stays the same.
+    """
+    outer = solver.nearest(halfspaces, np.zeros(len(middle)), min(reach, 2.5 * radius))
+    if outer.step is None or (high_miss := _miss(outer.step, middle, radius)) <= 0:
+        return outer
+    inner = solver.nearest(halfspaces, middle, radius)
+    if inner.step is None:
+        return inner
+    low, high, low_miss = 0.0, 1.0, min(_miss(inner.step, middle, radius), 0.0)
+    last_side = 0
+    for _ in range(_MAX_ROUNDS):  # False position in keep ** 2, with the Illinois safeguard.
+        square = max(low + (high - low) * low_miss / (low_miss - high_miss), EPS**2)
+        keep = math.sqrt(square)
+        found = solver.nearest(halfspaces, (1 - keep) * middle, 2.5 * radius)
+        if found.step is None:
+            return found
+        miss, length = _miss(found.step, middle, radius), float(np.linalg.norm(found.step))
+        if abs(miss) <= 16 * EPS * radius**2 or high - low <= 4 * EPS * high or high <= EPS**2:
+            return Nearest(found.step if length <= reach else None, found.weights / keep)
+        if miss > 0:
+            high, high_miss, low_miss = square, miss, low_miss / (2 if last_side > 0 else 1)
+        else:
+            low, low_miss, high_miss = square, miss, high_miss / (2 if last_side < 0 else 1)
+        last_side = 1 if miss > 0 else -1
+    raise ProjectionFailed
+
+
+def _miss(step: Floats, middle: Floats, radius: float) -> float:
+    offset = step - middle
+    return float(offset @ offset) - radius**2
+
+
+def nearest_in_box(
+    solver: ActiveSet,
+    halfspaces: Halfspaces,
+    bounds: tuple[Floats, Floats],
+    target: Floats,
+    reach: float,
+    weights: Floats,
+) -> Nearest:
+    """Newton's method on the dual, from the given weights, at a cost linear in the dimension.
+
+    Weights fix the step: `target` less the weighted gradients, clipped to the box. Each round holds
+    the clipped variables, projects with the rest, and moves the weights as far towards that answer
+    as raises the dual. `reach` is measured from the target.
+    """
+    lower, upper = bounds
+    wanted = target - _combine(weights, halfspaces.gradients)
+    for _ in range(_MAX_ROUNDS):
+        step = np.minimum(np.maximum(wanted, lower), upper)
+        move = step - target
+        dual = move @ move / 2 + (target - wanted) @ step - _dot_used(weights, halfspaces.slacks)
+        if dual > reach**2 / 2:
+            return Nearest(None, weights)
+        is_free = step == wanted
+        start, free = np.where(is_free, target, step), is_free.astype(np.float64)
+        verdict, moved, answer = solver.pivot(halfspaces, start, reach, free)
+        if verdict == pivoting.UNDECIDED:
+            verdict, moved, answer = _ask_again(solver, halfspaces, start, free)
+
+        is_ray = verdict == pivoting.EMPTY
+        change = answer if is_ray else answer - weights
+        drift = -_combine(change, halfspaces.gradients)
+        if verdict == pivoting.FOUND:
+            clipped = np.minimum(np.maximum(np.where(is_free, moved, wanted + drift), lower), upper)
+            rounding = 16 * EPS * (answer @ np.where(answer > 0, halfspaces.norms, 0.0))
+            if np.abs(clipped - moved).max() <= rounding + 1e-13 * np.abs(moved).max():
+                within = np.linalg.norm(clipped - target) <= reach
+                return Nearest(clipped if within else None, answer)
+        if is_ray:
+            drift[is_free] = 0.0  # The rows cancel there: what is left is rounding.
+        cost = _dot_used(change, halfspaces.slacks)
+        length = _best_length(wanted, drift, lower, upper, cost, math.inf if is_ray else 1.0)
+        if math.isinf(length):
+            return Nearest(None, answer)
+        weights = np.maximum(weights + length * change, 0.0)
+        wanted = wanted + length * drift
+    raise ProjectionFailed
+
+
+def _ask_again(
+    solver: ActiveSet, halfspaces: Halfspaces, start: Floats, free: Floats
+) -> tuple[int, Floats, Floats]:
+    """With no limit on the distance, an answer without a step is a ray."""
+    step, weights = solver.nearest(halfspaces, start, math.inf, free)
+    return (pivoting.EMPTY, start, weights) if step is None else (pivoting.FOUND, step, weights)
+
+
+def _dot_used(weights: Floats, slacks: Floats) -> float:
+    used = weights != 0
+    return float(weights[used] @ slacks[used])
+
+
+@vector_kernel
+def _combine(weights: Floats, gradients: Floats) -> Floats:
+    total = np.zeros(gradients.shape[1])
+    for i in range(len(weights)):
+        if weights[i] != 0.0:
+            row = gradients[i]
+            for j in range(len(total)):
+                total[j] += weights[i] * row[j]
+    return total
+
+
+@vector_kernel
+def _dual_slope(
+    wanted: Floats, drift: Floats, lower: Floats, upper: Floats, cost: float, length: float
+) -> float:
+    total = 0.0
+    for j in range(len(wanted)):
+        total += drift[j] * min(max(wanted[j] + length * drift[j], lower[j]), upper[j])
+    return -total - cost
+
+
+@vector_kernel
+def _best_length(
+    wanted: Floats, drift: Floats, lower: Floats, upper: Floats, cost: float, longest: float
+) -> float:
+    """Maximise the dual along a line. It is concave, so bracket the zero of its slope and bisect."""
+    high = 1.0
+    while _dual_slope(wanted, drift, lower, upper, cost, high) > 0.0:
+        if high >= longest or high > 1e100:
+            return longest
+        high *= 16.0
+    while high > 1e-100 and _dual_slope(wanted, drift, lower, upper, cost, high / 16.0) <= 0.0:
+        high /= 16.0
+    low = high / 16.0
+    for _ in range(54):
+        middle = (low + high) / 2
+        if _dual_slope(wanted, drift, lower, upper, cost, middle) > 0.0:
+            low = middle
+        else:
+            high = middle
+    return high

@@ -1,0 +1,172 @@
+"""The verifier. It calls the oracle afresh, and imports no method and no projection."""
+
+import math
+
+import numpy as np
+
+from papex_nb._arrays import Floats
+from papex_nb.certificate import OBJECTIVE, Certificate, Verdict
+from papex_nb.minorant import cut_sizes, weighted_sum
+from papex_nb.problems.oracle import Evaluation, Oracle
+
+# Another machine's oracle rounds differently. Recorded values must match to this share of their
+# terms, and a claim may be missed by the second share of itself.
+_VALUE_TOLERANCE = 1e-10
+_CLAIM_TOLERANCE = 1e-3
+
+
+class _Rejected(Exception):
+    """The certificate does not hold. The message says why."""
+
+
+def verify(problem: Oracle, certificate: Certificate | None) -> Verdict:
+    """Prove a certificate's claim again, from its points and weights and fresh oracle calls.
+
+    The proof assumes that the functions are convex and that the oracle returns subgradients.
+    """
+    if not isinstance(problem, Oracle):
+        raise TypeError(f"problem must be a papex_nb problem, got {problem!r:.60}")
+    if certificate is None:
+        return Verdict(False, "there is no certificate")
+    if not isinstance(certificate, Certificate):
+        raise TypeError(f"certificate must be a Certificate, got {type(certificate).__name__}")
+    try:
+        _check_form(problem, certificate)
+        if certificate.kind == "infeasibility":
+            return _prove_infeasibility(problem, certificate)
+        return _prove_optimality(problem, certificate)
+    except _Rejected as rejection:
+        return Verdict(False, str(rejection))
+
+
+def _require(condition: object, reason: str) -> None:
+    if not condition:
+        raise _Rejected(reason)
+
+
+def _check_form(problem: Oracle, proof: Certificate) -> None:
+    n, cuts = problem.dimension, np.shape(proof.weights)
+    _require(proof.kind in ("optimality", "infeasibility"), f"the kind {proof.kind!r} is unknown")
+    _require(
+        np.shape(proof.x) == np.shape(proof.points)[1:] == (n,),
+        f"its points are not of the problem's dimension, {n}",
+    )
+    _require(
+        np.shape(proof.row_weights) == problem._region.limits.shape,
+        "it is for a domain with another number of rows",
+    )
+    _require(
+        len(cuts) == 1
+        and all(np.shape(a) == cuts for a in (proof.point_of_cut, proof.functions, proof.values)),
+        "its arrays do not have one entry for each cut",
+    )
+    numbers = (proof.x, proof.points, proof.values, proof.weights, proof.row_weights, proof.gap)
+    _require(all(np.isfinite(a).all() for a in numbers), "it holds a number that is not finite")
+    _require((proof.weights >= 0).all() and (proof.row_weights >= 0).all(), "a weight is negative")
+    _require(proof.distance >= 0 and proof.penalty >= 0, "its distance or penalty is negative")
+    _require(
+        proof.functions.dtype.kind == proof.point_of_cut.dtype.kind == "i"
+        and (proof.functions >= OBJECTIVE).all()
+        and np.array_equal(np.unique(proof.point_of_cut), np.arange(len(proof.points))),
+        "its cuts do not match its points and functions",
+    )
+    _require(
+        all(problem._region.contains(point) for point in proof.points),
+        "a cut's point is outside the domain",
+    )
+
+
+def _fresh_cuts(problem: Oracle, proof: Certificate) -> tuple[Floats, Floats, Floats]:
+    """Return each cut's value and gradient, and the size of the terms that its value comes from."""
+    values = np.empty(len(proof.weights))
+    gradients = np.empty((len(values), problem.dimension))
+    for index, point in enumerate(proof.points):
+        here = proof.point_of_cut == index
+        of_objective, of_constraints = here & (proof.functions < 0), here & (proof.functions >= 0)
+        constraints = proof.functions[of_constraints].astype(np.int64)
+        call = problem.evaluate(point)
+        _require((constraints < len(call.constraints)).all(), "it cuts a constraint that is absent")
+        values[of_objective], gradients[of_objective] = call.value, call.gradient
+        values[of_constraints] = call.constraints[constraints]
+        gradients[of_constraints] = call.constraint_gradients(constraints)
+    _require(np.isfinite(values).all() and np.isfinite(gradients).all(), "a cut is not finite")
+    sizes = cut_sizes(proof, values, gradients)
+    _require(
+        _agree(values - proof.values, sizes, proof),
+        "a function's value differs from the recorded one: the problem or a point has changed",
+    )
+    nonconvex = problem._first_nonconvex(np.unique(proof.functions[proof.functions >= 0]))
+    _require(nonconvex is None, f"it relies on constraint {nonconvex}, which is not convex")
+    return values, gradients, sizes
+
+
+def _agree(error: Floats | float, size: Floats | float, proof: Certificate) -> bool:
+    allowed = _VALUE_TOLERANCE * size + _CLAIM_TOLERANCE * abs(proof.gap)
+    return bool(np.all(np.abs(error) <= allowed))
+
+
+def _prove_optimality(problem: Oracle, proof: Certificate) -> Verdict:
+    of_objective = proof.functions == OBJECTIVE
+    _require(
+        abs(proof.weights[of_objective].sum() - 1) <= 1e-12,
+        "the weights of the objective's cuts do not add up to 1",
+    )
+    _require(problem._region.contains(proof.x), "its point x is outside the domain")
+    values, gradients, sizes = _fresh_cuts(problem, proof)
+    at_x = problem.evaluate(proof.x)
+    violation = _check_point(proof, at_x, values, gradients, sizes)
+    if proof.penalty:
+        _require(
+            proof.weights[~of_objective].sum() <= proof.penalty * (1 + 1e-12),
+            "the weights of the constraints' cuts add up to more than the penalty",
+        )
+        _require(
+            proof.penalty * violation <= 2 * proof.gap * (1 + _CLAIM_TOLERANCE),
+            "the violation is above twice the gap over the penalty",
+        )
+    minorant = weighted_sum(proof, values, gradients, problem._region, problem.modulus)
+    gap = at_x.value + proof.penalty * violation - minorant.least_within(proof.distance)
+    # The recorded claim already pays for rounding once, so the check does not charge it again.
+    allowed = proof.gap + _CLAIM_TOLERANCE * abs(proof.gap) + minorant.rounding
+    _require(gap <= allowed, f"its cuts prove a gap of {gap:.3g}, not {proof.gap:.3g}")
+    outright_gap = at_x.value - minorant.least_outright()
+    return Verdict(True, "the claim holds", gap, proof.distance, outright_gap, violation)
+
+
+def _check_point(
+    proof: Certificate, at_x: Evaluation, values: Floats, gradients: Floats, sizes: Floats
+) -> float:
+    """Check what is recorded about x, and that no cut lies above its function there."""
+    functions_at_x = np.append(at_x.constraints, at_x.value)  # The index -1 is the objective.
+    _require(np.isfinite(functions_at_x).all(), "a function is not finite at x")
+    size = abs(at_x.value) + np.abs(at_x.gradient) @ np.abs(proof.x)
+    _require(_agree(at_x.value - proof.fun, size, proof), "f(x) differs from the recorded value")
+    violation = float(at_x.constraints.max(initial=0.0))
+    if len(at_x.constraints):
+        steepest = at_x.constraint_gradients(at_x.constraints.argmax(keepdims=True))[0]
+        size = violation + np.abs(steepest) @ np.abs(proof.x)
+    _require(
+        _agree(violation - proof.violation, size, proof),
+        "the violation at x differs from the recorded one",
+    )
+    heights = values + (gradients * (proof.x - proof.points[proof.point_of_cut])).sum(axis=1)
+    excess = proof.weights @ np.maximum(heights - functions_at_x[proof.functions], 0.0)
+    _require(
+        excess <= _VALUE_TOLERANCE * (proof.weights @ sizes) + abs(proof.gap),
+        "a cut lies above its function at x: the function is not convex, or its gradient is wrong",
+    )
+    return violation
+
+
+def _prove_infeasibility(problem: Oracle, proof: Certificate) -> Verdict:
+    _require((proof.functions >= 0).all(), "it has a cut of the objective")
+    total = proof.weights.sum() if len(proof.weights) else proof.row_weights.sum()
+    _require(abs(total - 1) <= 1e-12, "its weights do not add up to 1")
+    values, gradients, _ = _fresh_cuts(problem, proof)
+    minorant = weighted_sum(proof, values, gradients, problem._region, None)
+    margin = minorant.least_within(proof.distance)
+    _require(
+        proof.gap < 0 < margin and margin >= -proof.gap * (1 - _CLAIM_TOLERANCE),
+        f"its cuts prove a violation of {margin:.3g}, not {-proof.gap:.3g}",
+    )
+    return Verdict(True, "no point is feasible", -margin, proof.distance, math.inf, margin)
