@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from papex_nb._arrays import as_floats, finite_array, number_between, positive_integer
 from papex_nb.log import Log
+from papex_nb.methods.fast.method import FastMethod
 from papex_nb.methods.outcome import result_of
 from papex_nb.methods.restarted import PaperMethod
 from papex_nb.methods.run import Controls, Run, Stop
@@ -19,7 +20,7 @@ from papex_nb.problems.oracle import Oracle
 from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.result import Progress, Result, Status
 
-_METHODS: dict[str, Any] = {"paper": PaperMethod}
+_METHODS: dict[str, Any] = {"fast": FastMethod, "paper": PaperMethod}
 
 
 def solve(

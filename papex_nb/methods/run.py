@@ -12,7 +12,7 @@ from papex_nb._jit import kernel
 from papex_nb.certificate import OBJECTIVE
 from papex_nb.methods.proof import Proof
 from papex_nb.problems.oracle import Evaluation, Oracle
-from papex_nb.projection.cuts import Point
+from papex_nb.projection.cuts import Point, Weights
 from papex_nb.projection.level_set import LevelSet
 from papex_nb.result import Progress, Status
 
@@ -131,8 +131,15 @@ class Run:
         self.level_set.recenter(center.x)
         self.check_convexity(self.level_set.cut_slots, center)
 
-    def add_cuts(self, point: Point, center: Point) -> None:
-        self.check_convexity(self.level_set.add(point), center)
+    def add_cuts(self, point: Point, center: Point) -> Ints:
+        slots = self.level_set.add(point)
+        self.check_convexity(slots, center)
+        return slots
+
+    def suggest(self, center: Point, weights: Weights, distance: float) -> None:
+        """Keep the latest weights, to prove what they can if the run is stopped early."""
+        if any(point.functions[place] == OBJECTIVE for point, place in weights):
+            self.proof = Proof(center, weights, math.inf, distance)
 
     def check_convexity(self, slots: Ints, center: Point) -> None:
         """A cut of a convex function lies below it everywhere, and so at the centre."""

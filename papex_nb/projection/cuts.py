@@ -29,11 +29,11 @@ class Point:
     gradients: Floats
 
 
-def resolution(point: Point, penalty: float) -> float:
+def resolution(point: Point, penalty: float | Floats) -> float:
     """Return the least change of the penalised objective that a point's own cuts can tell."""
     sizes = np.abs(point.values) + np.abs(point.gradients) @ np.abs(point.x)
     near_active = point.values[1:] > -sizes[1:] * _CONTRADICTION
-    return 8 * ROUNDING * float(sizes[0] + penalty * sizes[1:][near_active].max(initial=0.0))
+    return 8 * ROUNDING * float(sizes[0] + (penalty * sizes[1:])[near_active].max(initial=0.0))
 
 
 # Weights on cuts, each named by its point and its place there.

@@ -1,0 +1,71 @@
+"""`solve(problem, method="fast")`: the two kinds of step take turns, on one store of cuts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from papex_nb._arrays import Floats
+from papex_nb.methods.fast.judge import Judge
+from papex_nb.methods.fast.levels import Levels
+from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.methods.fast.quasi_newton import QuasiNewton
+from papex_nb.methods.run import Run, Stop
+from papex_nb.projection.cuts import Point
+from papex_nb.projection.halfspaces import ProjectionFailed
+from papex_nb.projection.level_set import LevelSet
+from papex_nb.result import Status
+
+# The store of cuts stays under this many floats, 1 GiB, unless that leaves it too few.
+_STORE_FLOATS = 2**27
+_FIRST_TURN = 200
+
+
+@dataclass
+class FastMethod:
+    """It takes no options."""
+
+    def solve(self, run: Run, x0: Floats) -> str:
+        """Run until the problem is solved, and return the message. Any other end raises Stop."""
+        n = len(x0)
+        run.details["metric_steps"] = 0
+        penalty = Penalty(most_cuts=max(min(2 * n + 8, _STORE_FLOATS // (4 * n)), 8))
+        run.choose = penalty.choose
+        start = run.evaluate_start(x0)
+        cuts_per_point = 1 + min(run.constraint_count, penalty.most_cuts)
+        max_cuts = (4 * n + 40 if n <= 100 else max(44_000 // n, 60)) + 3 * cuts_per_point
+        run.level_set = LevelSet(run.region, max_cuts, x0)
+        penalty.rescale(start)
+        judge = Judge(run, start)
+        judge.observe(start)
+        try:
+            _alternate(run, penalty, judge, start)
+        except (Stop, ProjectionFailed) as end:
+            stalled = not isinstance(end, Stop) or end.status is Status.stalled
+            if not stalled or judge.adequate is None:
+                raise
+            run.best, run.proof = judge.adequate.center, judge.adequate
+        return "The gap and the violation are within tol."
+
+
+def _alternate(run: Run, penalty: Penalty, judge: Judge, start: Point) -> None:
+    quasi_newton, levels = QuasiNewton(run, penalty, judge, start), Levels(run, penalty, judge)
+    turn = _FIRST_TURN + 4 * min(len(start.x), 100)
+    while True:
+        try:
+            if quasi_newton.descend(run.best or start):
+                return
+        except ProjectionFailed:  # The level sets are better scaled, and may still succeed.
+            pass
+        center = run.best or start
+        if math.isnan(levels.depth):
+            steepness = float(np.linalg.norm(center.gradients[0]))
+            penalty.weight = penalty.weight or steepness
+            levels.depth = max(
+                10 * quasi_newton.recent_decrease, run.tol, penalty(center) - center.value
+            )
+            length = max(judge.length(center), penalty.violation(center)) or 1.0
+            levels.growth = 2 * max(penalty(start) - penalty(center), levels.depth) / length**2
+        if levels.descend(center, turn):
+            return
+        turn *= 2

@@ -1,0 +1,131 @@
+"""A limited-memory BFGS metric, kept as a factor so that its steps are ordinary projections.
+
+The inverse Hessian estimate is J J', with J = sqrt(scale) (I + p_1 w_1') ... (I + p_k w_k'). In the
+variables u of a step J u the metric is Euclidean, and a gradient g becomes J'g.
+"""
+
+import math
+
+import numpy as np
+
+from papex_nb._arrays import Floats
+from papex_nb._jit import vector_kernel
+
+# Rebuilding the factor costs memory^2 * dimension a step. This keeps that near the other work.
+_WORK = 200_000
+_LEAST_MEMORY, _MOST_MEMORY = 6, 40
+_FLAT_GROWTH = 10.0
+
+
+class Metric:
+    def __init__(self, dimension: int, scale: float) -> None:
+        memory = max(
+            _LEAST_MEMORY, min(_MOST_MEMORY, 2 * dimension, math.isqrt(_WORK // dimension))
+        )
+        self.scale = scale
+        self._steps, self._changes, self._lefts, self._rights = np.empty((4, memory, dimension))
+        self._pairs = self._factors = 0
+        self._free = np.empty(0)
+
+    def learn(self, step: Floats, change: Floats) -> None:
+        """Take in a step and the change of the Lagrangian's gradient along it."""
+        curvature, square = float(step @ change), float(change @ change)
+        if curvature <= 1e-10 * math.sqrt(square * float(step @ step)):
+            self.scale *= _FLAT_GROWTH
+            return
+        self.scale = curvature / square
+        slot = self._pairs % len(self._steps)
+        self._steps[slot], self._changes[slot] = step, change
+        self._pairs += 1
+
+    def forget(self, scale: float) -> None:
+        self.scale, self._pairs = scale, 0
+
+    def factorise(self, free: Floats) -> None:
+        """Build J for the variables with `free[j] == 1`, or for all of them if `free` is empty."""
+        self._free = free
+        self._factors = _factorise(
+            self._steps, self._changes, self._pairs, free, self.scale, self._lefts, self._rights
+        )
+
+    def transform(self, gradients: Floats) -> tuple[Floats, Floats]:
+        """Return J'g for each row g, and the norms of those."""
+        return _transform(
+            gradients, self._free, self.scale, self._lefts, self._rights, self._factors
+        )
+
+    def step(self, u: Floats) -> Floats:
+        return _step(u, self.scale, self._lefts, self._rights, self._factors)
+
+
+@vector_kernel
+def _rank_one(vector: Floats, along: Floats, against: Floats, factor: float) -> None:
+    """vector += factor * along * (against'vector)"""
+    product = 0.0
+    for j in range(len(vector)):
+        product += against[j] * vector[j]
+    product *= factor
+    for j in range(len(vector)):
+        vector[j] += product * along[j]
+
+
+@vector_kernel
+def _scaled_copy(out: Floats, factor: float, vector: Floats, free: Floats) -> None:
+    for j in range(len(out)):
+        out[j] = factor * vector[j]
+    for j in range(len(free)):
+        out[j] *= free[j]
+
+
+@vector_kernel
+def _factorise(
+    steps: Floats, changes: Floats, pairs: int, free: Floats, scale: float, lefts: Floats,
+    rights: Floats,
+) -> int:  # fmt: skip
+    memory, root, factors = len(steps), math.sqrt(scale), 0
+    determinants = np.empty(memory)
+    for pair in range(max(pairs - memory, 0), pairs):
+        step, change = lefts[factors], rights[factors]
+        _scaled_copy(step, 1.0 / root, steps[pair % memory], free)
+        _scaled_copy(change, root, changes[pair % memory], free)
+        for k in range(factors):
+            _rank_one(step, lefts[k], rights[k], -1.0 / determinants[k])
+            _rank_one(change, rights[k], lefts[k], 1.0)
+        curvature = step_square = change_square = 0.0
+        for j in range(len(step)):
+            curvature += step[j] * change[j]
+            step_square += step[j] * step[j]
+            change_square += change[j] * change[j]
+        if curvature > 1e-8 * math.sqrt(step_square * change_square):
+            along_step = 1.0 / math.sqrt(step_square * curvature)
+            for j in range(len(step)):
+                change[j] = along_step * step[j] - change[j] / curvature
+            determinants[factors] = math.sqrt(step_square / curvature)
+            factors += 1
+    return factors
+
+
+@vector_kernel
+def _transform(
+    gradients: Floats, free: Floats, scale: float, lefts: Floats, rights: Floats,
+    factors: int,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    transformed, norms = np.empty(gradients.shape), np.empty(len(gradients))
+    for i in range(len(gradients)):
+        row, square = transformed[i], 0.0
+        _scaled_copy(row, math.sqrt(scale), gradients[i], free)
+        for k in range(factors):
+            _rank_one(row, rights[k], lefts[k], 1.0)
+        for j in range(len(row)):
+            square += row[j] * row[j]
+        norms[i] = math.sqrt(square)
+    return transformed, norms
+
+
+@vector_kernel
+def _step(u: Floats, scale: float, lefts: Floats, rights: Floats, factors: int) -> Floats:
+    step = np.empty(len(u))
+    _scaled_copy(step, math.sqrt(scale), u, u[:0])
+    for k in range(factors - 1, -1, -1):
+        _rank_one(step, lefts[k], rights[k], 1.0)
+    return step
