@@ -60,3 +60,19 @@ def diagonal_program(eigenvalues: Floats, c: Floats, d: Floats) -> Program:
         return eigenvalues @ (0.5 * np.square(x)) + c @ x + d, lambda: eigenvalues * x + c
 
     return Program(evaluate)
+
+
+def inside_ball(program: Program, radius: float) -> Program:
+    """Add `|x| <= radius` as the last constraint, unless the radius is infinite."""
+    if radius == np.inf:
+        return program
+
+    def evaluate(x: Floats) -> FirstOrder:
+        values = np.append(program.values(x), (x @ x - radius**2) / (2 * radius))
+        return values, lambda: np.vstack([program.jacobian(x), x / radius])
+
+    if (inner := program.hessian) is None:
+        return Program(evaluate)
+    return Program(
+        evaluate, lambda x, weights: inner(x, weights[:-1]) + weights[-1] / radius * np.eye(len(x))
+    )
