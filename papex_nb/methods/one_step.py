@@ -99,6 +99,7 @@ def _probe(search: Search, anchor: Point, alpha: float) -> tuple[Point, bool]:
     """Evaluate and cut at the averaged point, or nearer the anchor if the oracle overflows there."""
     run, anchor_merit = search.run, search.merit(anchor)
     ceiling = anchor_merit + search.wildest_rise * abs(anchor_merit - search.level)
+    probe = None
     for shortenings in range(_MAX_SHORTENINGS):
         x = search.nearest
         if alpha < 1:
@@ -112,6 +113,8 @@ def _probe(search: Search, anchor: Point, alpha: float) -> tuple[Point, bool]:
             search.shortened |= shortenings > 0
             return probe, shortenings > 0
         alpha *= _SHORTEN
+    if probe is not None:
+        raise stalled_by_rounding()
     raise Stop(
         Status.stalled,
         "The functions overflow or are NaN at every trial point, however short the step. Give a "

@@ -107,7 +107,7 @@ class LevelSet:
             ceilings[functions > OBJECTIVE] = self.allowance
         penalty = self.penalty if self.penalty < math.inf else 0.0
         slacks = ceilings - store.heights[:end]
-        return Halfspaces(store.gradients, slacks, store.norms, self._roles[:end], penalty)
+        return Halfspaces(store.gradients, slacks, store.norms[:end], self._roles[:end], penalty)
 
     def project(self, level: float, reach: float) -> Floats | None:
         """Return the nearest point of the level set, or None if there is none within `reach`."""

@@ -135,7 +135,7 @@ class Judge:
             flat = -proof.gap / (_FLATNESS * steepest) if steepest else 0.0
             if run.region.bounded or proof.distance < max(_LENGTHS * self.length(center), flat):
                 return 0.0
-        if -proof.gap <= run.tol / 4:
+        if -proof.gap <= 0.9 * run.tol:
             return -proof.gap
         run.best, run.proof = center, proof
         where = "" if math.isinf(proof.distance) else f" within {proof.distance:.1e} of x"

@@ -24,95 +24,124 @@ _SHRINK = float(os.environ.get("SHRINK", 0.5))  # Of the depth, after a level is
 _DESCENT = float(
     os.environ.get("DESCENT", 0.3)
 )  # The share of the depth by which a stage must descend.
-_GROW = float(os.environ.get("GROW", 2))
+_GROW = float(os.environ.get("GROW", 2))  # Of the depth, from the second descent in a row.
 _WILDEST_RISE = 1e6
-_FARTHER = 16.0  # Of the reach, when a proof at the tolerance is not yet conclusive.
-_MOST_IDLE_STAGES = 200
+_FARTHER = 16.0  # Of the reach, when a proof at the least depth is not yet conclusive.
+_HOPELESS_REACH = 1e9  # In multiples of the distance that the judge asks for.
+_MOST_IDLE_STAGES = 400
 
 
 class Levels:
-    def __init__(self, run: Run, penalty: Penalty, judge: Judge) -> None:
+    def __init__(
+        self, run: Run, penalty: Penalty, judge: Judge, depth: float, reach: float
+    ) -> None:
         self._run, self._penalty, self._judge = run, penalty, judge
-        self.depth = self.growth = math.nan  # How far below the centre the level is, and mu.
+        self._depth = depth  # How far below the centre's merit the level is.
+        self._growth = 2 * depth / reach**2
         self._certified = -math.inf  # The highest level certified under this growth guess.
+        self._least_weight = 0.0
+        self._descents = 0
 
     def descend(self, center: Point, calls: int) -> bool:
         """Run stages until the problem is solved (True) or about this many calls are spent."""
         run, penalty, judge = self._run, self._penalty, self._judge
-        last_call, idle, descents = run.oracle_calls + calls, 0, 0
+        last_call, idle = run.oracle_calls + calls, 0
         while run.oracle_calls < last_call:
             least_depth = max(run.tol / 2, penalty.resolution(center))
-            self.depth = max(self.depth, least_depth)
-            calls_before = run.oracle_calls
+            self._depth = max(self._depth, least_depth)
+            at_least_depth, calls_before = self._depth == least_depth, run.oracle_calls
             search = self._stage(center)
             certified = certify_or_descend(search, search.goal)
             weights = run.level_set.proof()
+            objective_weight, totals = multipliers_of(weights, run.constraint_count)
+            penalty.active = np.flatnonzero(totals)
             run.stage += 1
-            idle = idle + 1 if run.oracle_calls == calls_before else 0
-            if idle > _MOST_IDLE_STAGES:
-                raise stalled_by_rounding()
             if search.best is not center:
                 center = search.best
                 judge.observe(center)
 
-            if certified:
-                descents = 0
+            if not certified:
+                self._after_descent(search)
+            else:
                 run.suggest(center, weights, min(search.reach, judge.distance(center)))
-                at_least_depth = self.depth == least_depth
                 if at_least_depth and judge.accepts(center, weights):
                     return True
-                if not self._raise_penalty(center, weights, at_least_depth):
-                    self._certified = max(self._certified, search.level)
-                    self.depth = _SHRINK * (penalty(center) - search.level)
-                    if at_least_depth:
-                        self.growth /= _FARTHER**2
-            elif search.shortened:
-                self.depth /= 4
-            else:
-                descents += 1
-                if penalty(center) < self._certified:
-                    self.growth, self._certified = self.growth / 4, -math.inf
-                if descents > 1:
-                    self.depth *= _GROW
+                needed = penalty.needed(penalty.active, totals[penalty.active])
+                needed = needed / objective_weight if objective_weight else math.inf
+                if not (
+                    self._allow_conflict(center, weights)
+                    or self._adapt_penalty(search, needed, at_least_depth)
+                ):
+                    self._after_certificate(search, at_least_depth)
             penalty.rescale(center)
-            penalty.active = np.flatnonzero(multipliers_of(weights, run.constraint_count)[1])
+            idle = idle + 1 if run.oracle_calls == calls_before else 0
+            if idle > _MOST_IDLE_STAGES:
+                raise stalled_by_rounding()
         return False
 
     def _stage(self, center: Point) -> Search:
         run, upper = self._run, self._penalty(center)
-        run.upper, run.lower = upper, upper - self.depth
-        run.penalty, run.growth = self._penalty.weight, self.growth
+        run.upper, run.lower = upper, upper - self._depth
+        run.penalty, run.growth = self._penalty.weight, self._growth
         return Search(
             run,
             self._penalty,
             center,
-            level=upper - self.depth,
+            level=run.lower,
             bundle_size=_BUNDLE_SIZE,
-            reach=math.sqrt(2 * self.depth / max(self.growth, 1e-200)),
+            reach=math.sqrt(2 * self._depth / max(self._growth, 1e-300)),
             keeps_cuts=True,
-            goal=upper - _DESCENT * self.depth,
+            goal=upper - _DESCENT * self._depth,
             wildest_rise=_WILDEST_RISE,
         )
 
-    def _raise_penalty(self, center: Point, weights: Weights, at_least_depth: bool) -> bool:
-        """Raise the penalty if it, and not the level, is why an infeasible centre cannot improve."""
+    def _after_descent(self, search: Search) -> None:
+        if search.shortened:
+            self._depth /= 4
+            return
+        self._descents += 1
+        if self._penalty(search.best) < self._certified:
+            self._growth, self._certified = self._growth / 4, -math.inf
+        if self._descents > 1:
+            self._depth *= _GROW
+
+    def _after_certificate(self, search: Search, at_least_depth: bool) -> None:
+        self._descents, self._certified = 0, max(self._certified, search.level)
+        self._depth = _SHRINK * (self._penalty(search.best) - search.level)
+        if at_least_depth:
+            if search.reach > _HOPELESS_REACH * (self._judge.distance(search.best) or 1.0):
+                raise stalled_by_rounding()
+            self._growth /= _FARTHER**2
+
+    def _allow_conflict(self, center: Point, weights: Weights) -> bool:
+        """Stop if the constraints conflict. If they do by less than tol, relax them by as much."""
         run, penalty = self._run, self._penalty
-        if (violation := penalty.violation(center)) == 0:
+        if center.violation <= penalty.allowance:
             return False
-        if margin := self._judge.check_infeasible(center, weights):
-            # The constraints conflict by less than tol, so a point within tol of them may exist.
-            allowance = min(2 * (penalty.allowance + margin), 0.9 * run.tol)
-            penalty.allowance = run.level_set.allowance = allowance
-            return True
-        objective_weight, totals = multipliers_of(weights, run.constraint_count)
-        active = np.flatnonzero(totals)
-        needed = penalty.needed(active, totals[active])
-        too_low = needed > penalty.weight * objective_weight / 1.2
-        if not (too_low or (at_least_depth and center.violation > run.tol)):
+        margin = self._judge.check_infeasible(center, weights)
+        if margin <= penalty.allowance:
             return False
-        wanted = 2 * needed / objective_weight if objective_weight else math.inf
-        weight = max(penalty.weight, 1e-3 * self.depth / violation if not penalty.weight else 0)
-        weight = min(max(wanted, 2 * weight), 10 * weight)
-        self.depth += (weight - penalty.weight) * violation
+        penalty.allowance = run.level_set.allowance = min(2 * margin, 0.95 * run.tol)
+        return True
+
+    def _adapt_penalty(self, search: Search, needed: float, at_least_depth: bool) -> bool:
+        """Move the penalty towards what the proof's multipliers need. Return whether it moved."""
+        penalty, center = self._penalty, search.best
+        violation, weight = penalty.violation(center), penalty.weight
+        enough = max(3 * needed, float(np.linalg.norm(center.gradients[0])), self._least_weight)
+        if violation and at_least_depth and center.violation > self._run.tol:
+            # The violation is too small for the merit to see, but too large for tol.
+            weight = self._least_weight = max(4 * weight, self._depth / violation)
+        elif violation and weight < 1.5 * needed:
+            weight = min(enough, 10 * weight or self._depth / violation)
+        elif (
+            weight > 100 * enough > 0
+        ):  # Left over from early multipliers, it would only add noise.
+            self._depth *= 10 * enough / weight
+            self._growth *= 10 * enough / weight
+            weight = 10 * enough
+        else:
+            return False
+        self._depth += max(weight - penalty.weight, 0.0) * violation
         penalty.weight, self._certified = weight, -math.inf
         return True

@@ -1,9 +1,8 @@
 """`solve(problem, method="fast")`: the two kinds of step take turns, on one store of cuts."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
-
-import numpy as np
 
 from papex_nb._arrays import Floats
 from papex_nb.methods.fast.judge import Judge
@@ -49,23 +48,19 @@ class FastMethod:
 
 
 def _alternate(run: Run, penalty: Penalty, judge: Judge, start: Point) -> None:
-    quasi_newton, levels = QuasiNewton(run, penalty, judge, start), Levels(run, penalty, judge)
+    """Level stages get ever longer turns, so their guarantees hold whatever the other steps do."""
+    quasi_newton, levels = QuasiNewton(run, penalty, judge, start), None
     turn = _FIRST_TURN + 4 * min(len(start.x), 100)
     while True:
-        try:
+        with suppress(ProjectionFailed):  # The level sets are better scaled, and may succeed.
             if quasi_newton.descend(run.best or start):
                 return
-        except ProjectionFailed:  # The level sets are better scaled, and may still succeed.
-            pass
         center = run.best or start
-        if math.isnan(levels.depth):
-            steepness = float(np.linalg.norm(center.gradients[0]))
-            penalty.weight = penalty.weight or steepness
-            levels.depth = max(
-                10 * quasi_newton.recent_decrease, run.tol, penalty(center) - center.value
-            )
+        if levels is None:
+            depth = max(10 * quasi_newton.last_decrease, penalty(center) - center.value, run.tol)
+            fall = max(penalty(start) - penalty(center), depth)
             length = max(judge.length(center), penalty.violation(center)) or 1.0
-            levels.growth = 2 * max(penalty(start) - penalty(center), levels.depth) / length**2
+            levels = Levels(run, penalty, judge, depth, length * math.sqrt(depth / fall))
         if levels.descend(center, turn):
             return
         turn *= 2

@@ -20,6 +20,7 @@ _MOST_TRIALS = 25
 # At a kink the steps collapse while the residual stays: the predicted decrease falls this far.
 _COLLAPSE = 1e-3
 _COLLAPSED_STEPS = 3
+_LARGEST_RESIDUAL = 2.0  # In gradients of the objective.
 
 
 class QuasiNewton:
@@ -28,8 +29,7 @@ class QuasiNewton:
         self._metric = Metric(len(start.x), _first_scale(run, start))
         self.finder = DirectionFinder(run.level_set, self._metric)
         self._patience = min(30 + 2 * len(start.x), 300)
-        self.recent_decrease = 0.0  # The size of the last useful steps, in merit and in x.
-        self.recent_length = 0.0
+        self.last_decrease = 0.0
 
     def descend(self, center: Point) -> bool:
         """Step from `center` until it is solved (True) or the steps stop paying (False)."""
@@ -54,7 +54,7 @@ class QuasiNewton:
             trial, slots = found
             move = trial.x - center.x
             self._metric.learn(move, _gradient_change(center, trial, direction, move))
-            self.recent_decrease, self.recent_length = predicted, math.sqrt(move @ move)
+            self.last_decrease = predicted
             recent.append(center := trial)
             run.recenter(center)
             penalty.rescale(center)
@@ -132,10 +132,13 @@ def _first_scale(run: Run, start: Point) -> float:
 
 def _gradient_change(center: Point, trial: Point, direction: Direction, move: Floats) -> Floats:
     """The trial point was cut by every active constraint, so both Lagrangian gradients are known."""
-    multipliers = np.zeros(len(trial.functions))
     is_active = direction.multipliers > 0
-    places = trial.functions.searchsorted(center.functions[1:][is_active])
-    multipliers[0], multipliers[places] = 1.0, direction.multipliers[is_active]
-    before = center.gradients[0] + direction.multipliers @ center.gradients[1:]
-    change = multipliers @ trial.gradients - before
-    return change + direction.ball_curvature * move if direction.ball_curvature else change
+    before = center.functions[1:][is_active]
+    after = trial.gradients[trial.functions.searchsorted(before)]
+    of_constraints = direction.multipliers[is_active] @ (after - center.gradients[1:][is_active])
+    of_constraints += direction.ball_curvature * move
+    # Far from the feasible set, multipliers balance the metric and not the objective. Learning from
+    # them in full would stiffen the metric, and so raise them further, without end.
+    balanced = _LARGEST_RESIDUAL * math.sqrt(center.gradients[0] @ center.gradients[0])
+    trust = min(1.0, balanced / direction.residual) if direction.residual else 1.0
+    return trial.gradients[0] - center.gradients[0] + trust * of_constraints
