@@ -1,0 +1,27 @@
+"""Figures 7 and 8, and half of Table 5: classification under fairness constraints against RLS."""
+
+from functools import partial
+
+from experiments import classification_runs
+from experiments.classification_plots import convergence_figures
+from experiments.classification_table import table_5
+from experiments.harness.cli import main
+from experiments.harness.experiment import Experiment
+
+FIGURES = {
+    "fairness_smooth": ("figure_7", "Fair classification on COMPAS, smooth surrogate"),
+    "fairness_nonsmooth": ("figure_8", "Fair classification on COMPAS, nonsmooth surrogate"),
+}
+
+EXPERIMENT = Experiment(
+    name="fairness",
+    summary="Table 5 and Figures 7 and 8: classification with fairness constraints on COMPAS.",
+    grid=partial(classification_runs.grid, tuple(FIGURES)),
+    run=classification_runs.run,
+    problem=classification_runs.problem,
+    tables=partial(table_5, "neyman_pearson"),
+    figures=partial(convergence_figures, FIGURES),
+)
+
+if __name__ == "__main__":
+    raise SystemExit(main(EXPERIMENT))

@@ -1,0 +1,27 @@
+"""Figures 5 and 6, and half of Table 5: Neyman-Pearson classification against RLS."""
+
+from functools import partial
+
+from experiments import classification_runs
+from experiments.classification_plots import convergence_figures
+from experiments.classification_table import table_5
+from experiments.harness.cli import main
+from experiments.harness.experiment import Experiment
+
+FIGURES = {
+    "binary": ("figure_5", "Binary Neyman-Pearson classification on Arcene"),
+    "multiclass": ("figure_6", "Multi-class Neyman-Pearson classification on Dry Bean"),
+}
+
+EXPERIMENT = Experiment(
+    name="neyman_pearson",
+    summary="Table 5 and Figures 5 and 6: Neyman-Pearson classification on Arcene and Dry Bean.",
+    grid=partial(classification_runs.grid, tuple(FIGURES)),
+    run=classification_runs.run,
+    problem=classification_runs.problem,
+    tables=partial(table_5, "fairness"),
+    figures=partial(convergence_figures, FIGURES),
+)
+
+if __name__ == "__main__":
+    raise SystemExit(main(EXPERIMENT))
