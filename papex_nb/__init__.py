@@ -10,6 +10,7 @@ from papex_nb.problems.fairness import Fairness
 from papex_nb.problems.neyman_pearson import MulticlassNeymanPearson, NeymanPearson
 from papex_nb.problems.qcqp import QCQP, SharedBasisQCQP
 from papex_nb.result import Result, Status
+from papex_nb.scipy_interface import minimize
 from papex_nb.solver import solve
 from papex_nb.verification import verify
 
@@ -27,6 +28,7 @@ __all__ = [
     "SharedBasisQCQP",
     "Status",
     "Verdict",
+    "minimize",
     "solve",
     "verify",
 ]

@@ -1,0 +1,136 @@
+"""SciPy's several ways to write bounds and constraints, each read into one form."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
+
+from papex_nb._arrays import Floats, Ints, as_floats, require_finite
+from papex_nb.domains import Box, _ends
+from papex_nb.scipy_interface.caller import warn_caller
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`lower <= fun(x) <= upper`, row by row. Each function is given its own copy of x."""
+
+    name: str
+    fun: Callable[[Floats], Any]
+    jac: Callable[[Floats], Any]
+    lower: Floats
+    upper: Floats
+    is_linear: bool = False  # Declared so, by a LinearConstraint.
+
+    def name_of(self, row: int) -> str:
+        return self.name if len(self.lower) == 1 else f"row {row} of {self.name}"
+
+    def values(self, x: Floats) -> Floats:
+        values = as_floats(f"the value of {self.name}", self.fun(x.copy())).ravel()
+        if len(values) != len(self.lower):
+            raise ValueError(
+                f"{self.name} returned {len(values)} values, "
+                f"after {len(self.lower)} at the start point"
+            )
+        return values
+
+    def gradients(self, x: Floats, rows: Ints) -> Floats:
+        name, shape = f"the Jacobian of {self.name}", (len(self.lower), len(x))
+        given = self.jac(x.copy())
+        jacobian = given.tocsr() if sparse.issparse(given) else as_floats(name, given, copy=False)
+        if jacobian.ndim < 2 and min(shape) == 1 and np.prod(jacobian.shape) == max(shape):
+            jacobian = as_floats(name, jacobian, copy=False).reshape(shape)
+        if jacobian.shape != shape:
+            raise ValueError(f"{name} must have shape {shape}, got {jacobian.shape}")
+        return as_floats(name, jacobian[rows], copy=False)
+
+
+def missing_gradient(name: str, advice: str) -> ValueError:
+    return ValueError(
+        f"{name} has no gradient: {advice}. A certificate is made of linearisations that must lie "
+        "below the functions everywhere. One from finite differences ('2-point', '3-point', 'cs') "
+        "need not, least of all at a kink, so it would prove nothing."
+    )
+
+
+def read_bounds(bounds: Any, dimension: int) -> Box:
+    if bounds is None:
+        lower, upper = None, None
+    elif isinstance(bounds, Bounds):
+        lower, upper = bounds.lb, bounds.ub
+    else:
+        try:
+            pairs = [(np.asarray(low).item(), np.asarray(high).item()) for low, high in bounds]
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"bounds must be a Bounds or a (min, max) pair for each variable, got {bounds!r:.60}"
+            ) from None
+        lower, upper = [low for low, _ in pairs], [high for _, high in pairs]
+    return Box(*_sides("bounds", lower, upper, dimension, "variables"))
+
+
+def read_constraints(constraints: Any, start: Floats) -> list[Constraint]:
+    """Read them all. Each function is called once, at `start`, to count its rows."""
+    if constraints is None:
+        return []
+    if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
+        constraints = [constraints]
+    return [_read(f"constraints[{i}]", given, start) for i, given in enumerate(constraints)]
+
+
+def _read(name: str, given: Any, start: Floats) -> Constraint:
+    if isinstance(given, LinearConstraint):
+        return _linear(name, given, len(start))
+    if isinstance(given, NonlinearConstraint):
+        if np.any(given.keep_feasible):
+            warn_caller(f"The option keep_feasible of {name} is ignored.", OptimizeWarning)
+        return _from_functions(name, given.fun, given.jac, (), given.lb, given.ub, start)
+    if not isinstance(given, Mapping):
+        raise TypeError(
+            f"{name} must be a dict, a LinearConstraint or a NonlinearConstraint, got {given!r:.60}"
+        )
+    kind = given.get("type")
+    if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
+        raise ValueError(f"the 'type' of {name} must be 'eq' or 'ineq', got {kind!r:.60}")
+    upper = 0.0 if kind.lower() == "eq" else np.inf
+    args = given.get("args", ())
+    if not isinstance(args, Iterable):
+        raise TypeError(f"the 'args' of {name} must be a sequence, got {args!r:.60}")
+    return _from_functions(name, given.get("fun"), given.get("jac"), tuple(args), 0, upper, start)
+
+
+def _from_functions(
+    name: str, fun: Any, jac: Any, args: tuple[Any, ...], lower: Any, upper: Any, start: Floats
+) -> Constraint:
+    if not callable(fun):
+        raise TypeError(f"the 'fun' of {name} must be callable, got {fun!r:.60}")
+    if not callable(jac):
+        raise missing_gradient(name, "give it a callable 'jac', or use a LinearConstraint")
+    with np.errstate(all="ignore"):
+        count = as_floats(f"the value of {name}", fun(start.copy(), *args)).size
+    sides = _sides(name, lower, upper, count, "values")
+    return Constraint(name, lambda x: fun(x, *args), lambda x: jac(x, *args), *sides)
+
+
+def _linear(name: str, given: LinearConstraint, dimension: int) -> Constraint:
+    matrix = as_floats(f"the matrix of {name}", given.A)
+    require_finite(f"the matrix of {name}", matrix)
+    if matrix.shape[1] != dimension:
+        raise ValueError(
+            f"the matrix of {name} must have a column for each of the {dimension} variables, "
+            f"got shape {matrix.shape}"
+        )
+    sides = _sides(name, given.lb, given.ub, len(matrix), "rows")
+    return Constraint(name, lambda x: matrix @ x, lambda x: matrix, *sides, is_linear=True)
+
+
+def _sides(name: str, lower: Any, upper: Any, count: int, things: str) -> tuple[Floats, Floats]:
+    """Check two sides, and spread one of length 1 over all the rows as SciPy does."""
+    low, high = _ends(f"{name}:", *(np.squeeze(side).tolist() for side in (lower, upper)))
+    if low.ndim and len(low) != count:
+        raise ValueError(
+            f"{name} must have limits for each of the {count} {things}, got {len(low)}"
+        )
+    return np.full(count, low), np.full(count, high)

@@ -1,0 +1,88 @@
+"""From SciPy's options and callback to the keywords of `solve`."""
+
+import dataclasses
+import inspect
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from scipy.optimize import OptimizeResult, OptimizeWarning
+
+from papex_nb._arrays import positive_integer
+from papex_nb.methods.restarted import PaperMethod
+from papex_nb.methods.run import Stop
+from papex_nb.result import Progress, Status
+from papex_nb.scipy_interface.caller import warn_caller
+
+_OF_SOLVE = (
+    *("method", "tol", "max_oracle_calls", "time_limit", "verbose"),
+    *(field.name for field in dataclasses.fields(PaperMethod)),
+)
+# SLSQP, too, ignores these when it is given every gradient.
+_OF_FINITE_DIFFERENCES = ("eps", "finite_diff_rel_step", "workers")
+
+
+class Settings(NamedTuple):
+    keywords: dict[str, Any]
+    modulus: float | None
+    prints_summary: bool
+
+
+def read_options(options: dict[str, Any], callback: Callable[..., object] | None) -> Settings:
+    left = {name: value for name, value in options.items() if value is not None}
+    for name in ("hess", "hessp"):
+        if left.pop(name, None) is not None:
+            warn_caller(f"papex_nb does not use Hessian information ({name}).", RuntimeWarning)
+
+    keywords = {name: left.pop(name) for name in _OF_SOLVE if name in left}
+    if "ftol" in left:  # In SciPy a method's own tolerance overrides tol.
+        keywords["tol"] = left.pop("ftol")
+    disp, iprint = left.pop("disp", False), left.pop("iprint", 1)
+    if disp and iprint >= 2:
+        keywords["verbose"] = True
+    maxiter = left.pop("maxiter", None)
+    if maxiter == 0:
+        keywords["max_oracle_calls"] = 1
+    elif maxiter is not None:
+        maxiter = positive_integer("maxiter", maxiter)
+    if callback is not None or maxiter:
+        keywords["callback"] = _after_each_step(callback, maxiter)
+    modulus = left.pop("modulus", None)
+
+    if unknown := [str(name) for name in left if name not in _OF_FINITE_DIFFERENCES]:
+        warn_caller(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning)
+    return Settings(keywords, modulus, bool(disp and iprint >= 1 and not keywords.get("verbose")))
+
+
+def _after_each_step(
+    callback: Callable[..., object] | None, maxiter: int | None
+) -> Callable[[Progress], None]:
+    """As with SLSQP, the callback stops a run by StopIteration, and what it returns is ignored."""
+    wants_result = callback is not None and _takes_intermediate_result(callback)
+    steps = itertools.count(1)
+
+    def after_step(progress: Progress) -> None:
+        step = next(steps)
+        if callback is not None and wants_result:
+            x, fun, violation, calls = progress
+            state = OptimizeResult(x=x, fun=fun, maxcv=violation, nit=step, nfev=calls)
+            callback(intermediate_result=state)
+        elif callback is not None:
+            callback(progress.x)
+        if step == maxiter:
+            raise Stop(
+                Status.limit,
+                f"The limit of {maxiter} iterations is reached. Raise maxiter or leave it out, or "
+                "start again from this x.",
+            )
+
+    return after_step
+
+
+def _takes_intermediate_result(callback: Callable[..., object]) -> bool:
+    if not callable(callback):
+        raise TypeError(f"callback must be callable or None, got {callback!r:.60}")
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # Some built-ins, such as print, have no signature.
+        return False
