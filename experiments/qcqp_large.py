@@ -19,6 +19,8 @@ from papex_nb.problems.oracle import Oracle
 
 QUICK_SIZES = [(1000, 50), (1000, 100)]
 TOLERANCE_BY_M = {50: 1e-6, 100: 1e-3}
+# Four times the most that the paper prints. A slow run keeps its cuts, so this also bounds memory.
+MAX_ORACLE_CALLS = 3_000
 NEAR_LARGEST = 1e-8  # The paper counts as active the constraints this close to the largest.
 
 COLUMNS = [
@@ -41,7 +43,11 @@ def grid(options: Options) -> list[Settings]:
         for seed in options.seed_range
         for n, m in (QUICK_SIZES if options.quick else LARGE_SIZES)
         for settings in qcqp_runs.method_settings(
-            {"n": n, "m": m, "seed": seed}, [1000], bundle_size=5, tol=TOLERANCE_BY_M[m]
+            {"n": n, "m": m, "seed": seed},
+            [1000],
+            bundle_size=5,
+            tol=TOLERANCE_BY_M[m],
+            max_oracle_calls=MAX_ORACLE_CALLS,
         )
     ]
 
@@ -67,7 +73,7 @@ def run(settings: Settings, data_dir: Path | None = None) -> Record:
 def tables(records: list[Record], options: Options) -> list[Table]:
     note = qcqp_runs.table_note(
         records,
-        f"Active counts the constraints that bind at the reference. Near largest is the paper's "
+        "Active counts the constraints that bind at the reference. Near largest is the paper's "
         f"count: those within {NEAR_LARGEST:g} of the largest at the point returned. "
         f"{qcqp_runs.TIMES_DIFFER}",
     )

@@ -4,11 +4,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from experiments.harness.plots import BLACK, BLUE, ORANGE, VERMILION
 from experiments.harness.record import Record
 from papex_nb._arrays import EPS, Floats
+
+_DISTANCE = r"$|\mathrm{bound} - f^*|$"
 
 
 def _size(errors: Floats, optimum: float) -> Floats:
@@ -38,7 +40,7 @@ def plot_bounds(axes: Axes, record: Record, title: str) -> None:
         sizes = _size(errors[wrong], optimum)
         axes.semilogy(steps[wrong], sizes, marker, color=color, ms=3.5, mew=0, label=label)
     paper = record.settings["method"] == "paper"
-    axes.set(title=title, xlabel="One-Step+ calls" if paper else "steps", ylabel="|bound $- f^*$|")
+    axes.set(title=title, xlabel="One-Step+ calls" if paper else "steps", ylabel=_DISTANCE)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
@@ -47,11 +49,10 @@ def plot_residual(axes: Axes, record: Record, label: str, color: str, dashes: st
     assert record.history is not None
     history, optimum = record.history, record.row["reference_value"]
     residual = np.maximum(history["fun"] - optimum, history["violation"]).clip(min=0)
-    axes.semilogy(
-        history["oracle_calls"], _size(residual, optimum), color=color, ls=dashes, label=label
-    )
+    sizes = _size(residual, optimum)
+    axes.loglog(history["oracle_calls"], sizes, color=color, ls=dashes, label=label)
     axes.set(xlabel="oracle calls", ylabel="residual")
-    axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def add_legend(figure: Figure, columns: int) -> None:

@@ -12,7 +12,9 @@ from experiments.qcqp_instances import PlantedOptimum
 from experiments.reference import Reference
 from papex_nb.problems.oracle import Oracle
 
-MAX_ORACLE_CALLS = 100_000  # Eleven times the most that the paper prints.
+# The paper states no budget, but with more active constraints than cuts its method can crawl for
+# ever. This is over three times the most that it prints for Tables 2 and 3.
+MAX_ORACLE_CALLS = 30_000
 ACTIVE_TOLERANCE = 1e-6  # The paper's, from the caption of Table 2.
 TIMES_DIFFER = (
     "The printed times come from another machine and may include a change of basis that ours do "
@@ -32,10 +34,15 @@ class Case(NamedTuple):
 
 
 def method_settings(
-    instance: Settings, mu1s: list[int], *, bundle_size: int = 50, tol: float = 1e-6
+    instance: Settings,
+    mu1s: list[int],
+    *,
+    bundle_size: int = 50,
+    tol: float = 1e-6,
+    max_oracle_calls: int = MAX_ORACLE_CALLS,
 ) -> list[Settings]:
     """An instance's runs: the paper's method from each growth guess, and then the fast one."""
-    common = {"tol": tol, "max_oracle_calls": MAX_ORACLE_CALLS}
+    common = {"tol": tol, "max_oracle_calls": max_oracle_calls}
     printed = {"gamma1": 2, "bundle_size": bundle_size, "theta": 0.75, "beta": 1}
     paper = [instance | {"method": "paper", "mu1": mu1} | printed | common for mu1 in mu1s]
     return [*paper, instance | {"method": "fast"} | common]
@@ -89,6 +96,9 @@ def table_note(records: list[Record], own: str) -> str:
         missed = sum(not run.row["residual"] <= run.settings["tol"] for run in runs)
         misses.append(f"{missed} of {len(runs)} {method} runs")
     solvers = sorted({record.row["reference_solver"] for record in records})
+    if any(record.row["status"] == "limit" for record in records):
+        budget = records[0].settings["max_oracle_calls"]
+        own += f" Status limit: the stop rule had not fired within our budget of {budget:,} calls."
     scope = f"Over all {len(seeds)} seeds, the" if len(seeds) > 1 else "The"
     return (
         f"Seed {seeds[0]}. In brackets: the figure printed in the paper, whose instances are not "

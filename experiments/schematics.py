@@ -76,6 +76,7 @@ def _search_figure() -> Figure:
         powers = [4**k for k in range(DIAGONALS_SHOWN)]
         axes.set_xticks(powers, [str(power) for power in powers])
         axes.set_yticks([1 / p for p in powers], ["1", *(f"1/{p}" for p in powers[1:])])
+        axes.minorticks_off()
         axes.margins(0.08)
         axes.set(
             title="The order in which ParamAdjust tries its pairs",
@@ -102,9 +103,10 @@ def _plot_calls_by_pair(axes: Axes, tried: list[Attempt], first: Guess) -> None:
         label = f"{term.value} ({sum(calls)} calls)"
         axes.bar(range(len(order)), calls, bottom=spent, color=TERM_COLORS[term], label=label)
         spent = spent + calls
-    names = [f"{guess.penalty:g}, {guess.growth:.3g}" for guess in order]
+    names = [f"{guess.penalty:g}, {guess.growth:.4g}" for guess in order]
     axes.set_xticks(range(len(order)), names, rotation=90, size=7)
     axes.set(xlabel=r"pair $\hat\gamma, \hat\mu$, in the order of Figure 1", ylabel="oracle calls")
+    axes.set_ylim(0, 1.05 * spent.max())
     axes.grid(axis="x", visible=False)
 
 
