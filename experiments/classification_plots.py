@@ -41,6 +41,8 @@ def _figure(title: str, runs: list[Record]) -> Figure:
         for run in runs:
             if run.settings["method"] == "fast":
                 _plot_residual(together, run, "fast", plots.GREEN, "-")
+            elif run.settings.get("serial"):
+                _plot_residual(together, run, "serial RLS", plots.BLACK, "--")
         if (baseline := best_rls(runs)) is not None:
             workers = baseline.row["rls_k"] + 1
             _plot_residual(together, baseline, "RLS, all calls", plots.BLACK, "-")
@@ -49,7 +51,7 @@ def _figure(title: str, runs: list[Record]) -> Figure:
         tol = runs[0].settings["tol"]
         together.axhline(tol, color=plots.GREY, ls=":", lw=1, label="tolerance")
         together.set(xlabel="oracle calls", ylabel=r"residual, $\max(f - f^*, G, 0)$")
-        together.set_xlim(left=1)
+        together.set_xlim(1, 2 * together.dataLim.x1)
         together.set_ylim(_LOWEST_SHOWN * tol, 3 * together.dataLim.y1)
         figure.suptitle(title)
         add_legend(figure, columns=3)

@@ -31,6 +31,7 @@ _PAPER_DEFAULTS = {"gamma1": 2, "bundle_size": 50, "theta": 0.75, "beta": 1}
 
 def grid(problems: tuple[str, ...], options: Options) -> list[Settings]:
     """Nothing here is random, so the seeds play no part."""
+    baseline = {"method": "rls", "stop": TRUE_ERROR}
     methods: list[Settings] = [
         *(
             {"method": "paper", "stop": stop, "mu1": mu1} | _PAPER_DEFAULTS
@@ -38,7 +39,9 @@ def grid(problems: tuple[str, ...], options: Options) -> list[Settings]:
             for mu1 in FIRST_GROWTH_GUESSES
         ),
         {"method": "fast", "stop": OWN_RULE},
-        *({"method": "rls", "stop": TRUE_ERROR, "level_factor": f} for f in LEVEL_FACTORS),
+        *(baseline | {"level_factor": factor, "serial": False} for factor in LEVEL_FACTORS),
+        # On one core, RLS need not take the steps that a restart is about to discard.
+        baseline | {"level_factor": LEVEL_FACTORS[0], "serial": True},
     ]
     limits = {"tol": TOL, "max_oracle_calls": QUICK_BUDGET if options.quick else BUDGET}
     return [{"problem": name} | method | limits for name in problems for method in methods]
@@ -67,12 +70,13 @@ def run(settings: Settings, data_dir: Path | None = None) -> Record:
 
 
 def best_rls(records: list[Record]) -> Record | None:
-    """Of one problem's RLS runs, that which needs fewest calls, or else that which gets nearest."""
+    """Of one problem's runs of RLS as published, that with fewest calls, or else the nearest."""
 
     def rank(record: Record) -> tuple[float, int]:
         return 0.0 if record.row["reached"] else record.row["residual"], record.row["oracle_calls"]
 
-    return min((r for r in records if r.settings["method"] == "rls"), key=rank, default=None)
+    runs = (r for r in records if r.settings["method"] == "rls" and not r.settings["serial"])
+    return min(runs, key=rank, default=None)
 
 
 def _within(tol: float, optimum: float) -> Callable[[Progress], bool]:
@@ -96,6 +100,7 @@ def _run_rls(instance: Instance, start: Floats, optimum: float, settings: Settin
             smooth=not isinstance(instance, FairnessInstance) or instance.smooth,
             tol=settings["tol"],
             level_factor=settings["level_factor"],
+            serial=settings["serial"],
             max_oracle_calls=settings["max_oracle_calls"],
             callback=_within(settings["tol"], optimum),
         )

@@ -21,6 +21,7 @@ _COLUMNS = [
     compared("rls_k", "K", latex=r"$\tilde K$"),
     Column("oracle_calls", "oracle\ncalls"),
     Column("calls_per_worker", "calls over\nK + 1", ".1f", "calls over\n$\\tilde K + 1$"),
+    Column("rounds", "rounds"),
     Column("residual", "residual", ".1e"),
     Column("verified", "verified"),
 ]
@@ -28,8 +29,9 @@ _NOTE = (
     "In brackets: the figure printed in the paper, which does not say how it prepared the data. "
     "The residual is max(f - f*, G, 0). As in the paper, a run stopped by the true error ends once "
     "its residual is at most 1e-6; one stopped by its own rule does not know f*. RLS has the "
-    "better of its two level factors. It is charged once for each distinct point, and its calls "
-    "over K + 1 are those of a worker if all run at once."
+    "better of its two level factors, and is charged once for each distinct point. Workers share "
+    "points, so its calls over K + 1 can be fewer than its rounds, in which each worker takes a "
+    "step. Serial RLS is RLS 0.5 without the steps that a restart discards."
 )
 
 
@@ -51,8 +53,8 @@ def table_5(other_experiment: str, records: list[Record], options: Options) -> l
 
 def _problem_rows(name: str, runs: list[Record]) -> list[Row]:
     printed_name, baseline = name.removeprefix("fairness_"), best_rls(runs)
-    shown = [run for run in runs if run.settings["method"] != "rls" or run is baseline]
-    rows = [_row(run, printed_name) for run in shown]
+    published_rls = [run for run in runs if run.settings.get("serial") is False]
+    rows = [_row(run, printed_name) for run in runs if run not in published_rls or run is baseline]
     if rows:
         printed = printed_row(5, problem=printed_name)
         sizes = f"({', '.join(str(rows[0][size]) for size in _SIZES)})"
@@ -64,8 +66,10 @@ def _problem_rows(name: str, runs: list[Record]) -> list[Row]:
 def _row(run: Record, printed_name: str) -> Row:
     row = run.settings | run.row | {"title": ""}
     if row["method"] == "rls":
-        row["method"] = f"RLS {row['level_factor']:g}"
+        row["method"] = "serial RLS" if row["serial"] else f"RLS {row['level_factor']:g}"
         row["printed_rls_k"] = printed_row(5, problem=printed_name)["rls_k"]
+        if row["serial"]:
+            row["calls_per_worker"] = None  # Its workers take turns, so the quotient means nothing.
     elif row["method"] == "fast":
         row |= {"penalty": None, "growth": None, "certified_gap": None}  # The paper's quantities.
     elif row["stop"] == TRUE_ERROR:
