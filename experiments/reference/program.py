@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from papex_nb._arrays import Floats
+from papex_nb.problems.oracle import Oracle
 
 # The values at a point, and a function that computes their gradients only if a solver asks.
 FirstOrder = tuple[Floats, Callable[[], Floats]]
@@ -16,13 +17,18 @@ class Program:
     """Minimise function 0, subject to every other function being at most zero.
 
     Solvers ask for the objective, the constraints and their gradients in four separate calls.
-    The last point is remembered, so that the four share one evaluation.
+    The last point is remembered, so that the four share one evaluation. If `separable`, the
+    Hessian is given as its diagonal.
     """
 
     def __init__(
-        self, evaluate: Callable[[Floats], FirstOrder], hessian: Hessian | None = None
+        self,
+        evaluate: Callable[[Floats], FirstOrder],
+        hessian: Hessian | None = None,
+        *,
+        separable: bool = False,
     ) -> None:
-        self.hessian = hessian
+        self.hessian, self.separable = hessian, separable
         self._evaluate = evaluate
         self._point = b""
         self._jacobian: Floats | None = None
@@ -59,7 +65,20 @@ def diagonal_program(eigenvalues: Floats, c: Floats, d: Floats) -> Program:
     def evaluate(x: Floats) -> FirstOrder:
         return eigenvalues @ (0.5 * np.square(x)) + c @ x + d, lambda: eigenvalues * x + c
 
-    return Program(evaluate)
+    return Program(evaluate, lambda x, weights: weights @ eigenvalues, separable=True)
+
+
+def oracle_program(problem: Oracle, hessian: Hessian | None = None) -> Program:
+    """Give another solver one of our oracles, without its domain."""
+
+    def evaluate(x: Floats) -> FirstOrder:
+        value, gradient, constraints, gradients = problem.evaluate(x)
+        return (
+            np.concatenate(([value], constraints)),
+            lambda: np.concatenate((gradient[None], gradients(np.arange(len(constraints))))),
+        )
+
+    return Program(evaluate, hessian)
 
 
 def inside_ball(program: Program, radius: float) -> Program:

@@ -127,19 +127,22 @@ def test_a_run_that_finds_no_new_point_ends():
 
 
 def test_backtracks_out_of_overflow():
-    def objective(x):
-        with np.errstate(over="ignore"):
-            return np.cosh(3 * x[0]), 3 * np.sinh(3 * x)
+    overflowed = []
 
-    problem = px.Problem(objective, lambda x: (1 - x, -np.eye(1)), dimension=1)
+    def objective(x):
+        overflowed.append(x @ x > 1.2)
+        return (np.inf, np.full(2, np.inf)) if overflowed[-1] else distance_squared(x)
+
+    optimum = CASES["curved constraint"][-1]
     result = rls(
-        problem,
-        [2],
+        px.Problem(objective, in_disc, dimension=2),
+        [0, 0],
         smooth=True,
         serial=True,
-        callback=lambda progress: progress.fun <= math.cosh(3) + 1e-6,
+        callback=lambda progress: progress.fun <= optimum + 1e-6,
     )
-    assert result.x == pytest.approx([1], abs=1e-6)
+    assert any(overflowed)
+    assert result.fun == pytest.approx(optimum, abs=1e-5)
 
 
 @pytest.mark.parametrize(

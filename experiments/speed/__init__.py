@@ -1,0 +1,1 @@
+"""Time the default method beside other solvers, in one run: `python -m experiments.speed`."""

@@ -1,0 +1,56 @@
+"""The share of the machine's read bandwidth that the two QCQP oracles reach."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import papex_nb as px
+from experiments.harness.experiment import Options
+from experiments.harness.record import Row
+from experiments.speed.timing import BLAS_THREADS, best_seconds
+from papex_nb.problems.oracle import Oracle
+
+# (n, m): the paper's smallest and largest sizes, and one of over 300 MB that no cache holds.
+DENSE_SIZES = [(100, 50), (100, 200), (300, 1000)]
+SHARED_BASIS_SIZES = [(10_000, 50), (20_000, 100), (200_000, 100)]
+
+_ROW_LENGTH = 1024
+
+
+def read_bandwidth(floats: int) -> float:
+    """Return the most bytes a second at which BLAS or NumPy reads an array of this size."""
+    matrix = np.ones((max(floats // _ROW_LENGTH, 1), _ROW_LENGTH))
+    flat, vector = matrix.ravel(), np.ones(_ROW_LENGTH)
+    times = [best_seconds(flat.max)]
+    for threads in BLAS_THREADS:
+        with threadpool_limits(threads):
+            times += [best_seconds(lambda: flat @ flat), best_seconds(lambda: matrix @ vector)]
+    return matrix.nbytes / min(times)
+
+
+def _row(work: str, problem: Oracle, floats: int) -> Row:
+    """A call reads each of the problem's `floats` coefficients once."""
+    x = np.linspace(-1.0, 1.0, problem.dimension)
+    reached = 8 * floats / best_seconds(lambda: problem.evaluate(x))
+    available = read_bandwidth(floats)
+    return {
+        "work": f"{work} ({8 * floats / 1e6:,.0f} MB), share of bandwidth",
+        "ours": f"{reached / 1e9:.1f} GB/s",
+        "against": f"plain read {available / 1e9:.1f} GB/s",
+        "ratio": reached / available,
+        "oracle_bytes_per_second": reached,
+        "read_bytes_per_second": available,
+    }
+
+
+def oracles(options: Options) -> Iterator[Row]:
+    """The time of a call does not depend on the coefficients, so any convex ones serve."""
+    for n, m in DENSE_SIZES:
+        matrices = np.broadcast_to(np.eye(n), (m + 1, n, n))
+        dense = px.QCQP(matrices, np.ones((m + 1, n)), np.zeros(m + 1))
+        yield _row(f"Dense oracle, n = {n}, m = {m:,}", dense, (m + 1) * (n * (n + 1) // 2 + n))
+    for n, m in SHARED_BASIS_SIZES:
+        ones = np.ones((m + 1, n))
+        shared = px.SharedBasisQCQP(ones, ones, np.zeros(m + 1))
+        yield _row(f"Shared-basis oracle, n = {n:,}, m = {m}", shared, (m + 1) * 2 * n)

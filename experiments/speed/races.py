@@ -1,0 +1,148 @@
+"""The groups in which the default method meets its peers, or the paper's method."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+import papex_nb as px
+from experiments import classification_instances, qcqp_instances
+from experiments.harness.experiment import Options
+from experiments.harness.record import Row
+from experiments.reference import classification, hinge
+from experiments.reference.losses import fairness_sums, smooth_program
+from experiments.reference.program import (
+    Hessian,
+    Program,
+    dense_program,
+    diagonal_program,
+    inside_ball,
+    oracle_program,
+)
+from experiments.reference.qcqp import dense_reference
+from experiments.speed import entrants
+from experiments.speed.rows import mean_row, race_all, race_row
+from experiments.speed.timing import TOL
+from papex_nb._arrays import Floats
+from papex_nb.problems.oracle import Oracle
+
+# Seconds for one run of one solver. The epigraph form needs longer, and is there to be timed.
+CAP, _EPIGRAPH_CAP = 5.0, 15.0
+_MOST_CALLS_WITH_MANY_ACTIVE = 200
+
+
+class Case(NamedTuple):
+    """A problem as each solver builds it, and its optimal value."""
+
+    problem: Callable[[], Oracle]
+    program: Callable[[], Program]
+    optimum: float
+
+    def true_error(self, x: Floats) -> float:
+        values = self.program().values(x)
+        return float(np.max([values[0] - self.optimum, *values[1:], 0.0]))
+
+
+def _qcqp_race(work: str, case: Case, arrays: tuple[Floats, Floats, Floats]) -> Row:
+    n = arrays[1].shape[1]
+    field = [
+        entrants.ours(case.problem),
+        entrants.slsqp(case.program, n),
+        *entrants.ipopt(case.program, n),
+        entrants.clarabel(*arrays),
+    ]
+    ours, *peers = race_all(field, case.true_error, CAP)
+    return race_row(work, ours, peers, "never slower")
+
+
+def _small_cases(seed: int) -> Iterator[tuple[str, Case, qcqp_instances.DenseInstance]]:
+    for m, largest in qcqp_instances.SMALL_SIZES:
+        arrays = qcqp_instances.small_instance(m, largest, seed)
+        builders = partial(px.QCQP, *arrays), partial(dense_program, *arrays)
+        yield f"m = {m}, L = {largest}", Case(*builders, dense_reference(*arrays).value), arrays
+
+
+def small(options: Options) -> Iterator[Row]:
+    rows = []
+    for name, case, arrays in _small_cases(options.seed):
+        rows.append(_qcqp_race(f"Small QCQP, {name}", case, arrays))
+        yield rows[-1]
+    yield mean_row("Small QCQPs", rows, 3)
+
+
+def calls(options: Options) -> Iterator[Row]:
+    """Oracle calls against the paper's method, each run to its own stop rule."""
+    rows: list[Row] = []
+    for name, case, _ in _small_cases(options.seed):
+        fast, paper = (entrants.solve(case.problem(), method=kind) for kind in ("fast", "paper"))
+        fast_error, paper_error = case.true_error(fast.x), case.true_error(paper.x)
+        solved = fast.success and fast_error <= TOL
+        rows.append(
+            {
+                "work": f"Oracle calls, small QCQP, {name}",
+                "ours": f"{fast.oracle_calls}" if solved else _unsolved(fast, fast_error),
+                "against": f"paper's method {paper.oracle_calls} (error {paper_error:.0e})",
+                "ratio": paper.oracle_calls / fast.oracle_calls if solved else None,
+                "oracle_calls": fast.oracle_calls,
+                "paper_oracle_calls": paper.oracle_calls,
+            }
+        )
+        yield rows[-1]
+    yield mean_row("Oracle calls, small QCQPs", rows, 2)
+
+
+def active(options: Options) -> Iterator[Row]:
+    rows = []
+    for m, count in qcqp_instances.ACTIVE_SIZES:
+        arrays, optimum = qcqp_instances.active_instance(m, count, options.seed)
+        builders = partial(px.SharedBasisQCQP, *arrays), partial(diagonal_program, *arrays)
+        case, name = Case(*builders, optimum.value), f"{count} active constraints of {m:,}"
+        rows.append(_qcqp_race(name, case, arrays))
+        yield rows[-1]
+    yield mean_row("Controlled active sets", rows, 5)
+
+    result = entrants.solve(case.problem())  # The last instance has the most active constraints.
+    error = case.true_error(result.x)
+    solved = result.success and error <= TOL
+    counts = f"{result.oracle_calls} calls, {result.constraint_gradients:,} constraint gradients"
+    yield {
+        "work": f"Oracle calls, {name}",
+        "ours": counts if solved else _unsolved(result, error),
+        "target": f"under {_MOST_CALLS_WITH_MANY_ACTIVE} calls",
+        "met": solved and result.oracle_calls < _MOST_CALLS_WITH_MANY_ACTIVE,
+        "oracle_calls": result.oracle_calls,
+        "constraint_gradients": result.constraint_gradients,
+    }
+
+
+def _unsolved(result: px.Result, error: float) -> str:
+    return f"{result.status} with error {error:.0e} after {result.oracle_calls} calls"
+
+
+def classifiers(options: Options) -> Iterator[Row]:
+    for name in classification_instances.NAMES:
+        instance = classification_instances.load(name, options.data_dir)
+        yield from _classifier_races(f"Classification, {name.replace('_', ' ')}", instance)
+
+
+def _classifier_races(work: str, instance: classification_instances.Instance) -> Iterator[Row]:
+    """Peers get our oracle, and Ipopt exact Hessians too if there are any."""
+    problem, radius = instance.problem(), classification.radius_of(instance)
+    n, optimum = problem.dimension, classification.reference(instance).value
+
+    def program(hessian: Hessian | None = None) -> Program:
+        return inside_ball(oracle_program(instance.problem(), hessian), radius)
+
+    true_error = Case(instance.problem, program, optimum).true_error
+    field = [entrants.ours(instance.problem), entrants.slsqp(program, n)]
+    field.append(entrants.ipopt_lbfgs(program, n))
+    if not classification.is_hinge(instance):
+        field += entrants.ipopt(partial(program, smooth_program(instance)[0].hessian), n)
+    ours, *peers = race_all(field, true_error, CAP)
+    yield race_row(work, ours, peers, "solved, and fastest")
+
+    if classification.is_hinge(instance):
+        form = hinge.epigraph(fairness_sums(instance), radius)
+        peers = race_all(entrants.on_epigraph(form), true_error, _EPIGRAPH_CAP)
+        yield race_row(f"{work}, peers on its linear program", ours, peers, None)

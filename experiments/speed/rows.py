@@ -1,0 +1,65 @@
+"""Turn timings into rows of the table. Ratios and verdicts come only from verified times."""
+
+import statistics
+from collections.abc import Callable, Sequence
+
+from experiments.harness.record import Row
+from experiments.speed.timing import Entrant, Timing, race
+from papex_nb._arrays import Floats
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def outcome(timing: Timing) -> str:
+    return str(timing.failure) if timing.seconds is None else duration(timing.seconds)
+
+
+def race_all(
+    entrants: Sequence[Entrant], true_error: Callable[[Floats], float], cap: float
+) -> list[Timing]:
+    """Race each entrant, and keep the best setup of those that share a name."""
+    best: dict[str, Timing] = {}
+    for entrant in entrants:
+        timing, held = race(entrant, true_error, cap), best.get(entrant.name)
+        if held is None or _rank(timing) < _rank(held):
+            best[entrant.name] = timing
+    return list(best.values())
+
+
+def _rank(timing: Timing) -> float:
+    return float("inf") if timing.seconds is None else timing.seconds
+
+
+def race_row(work: str, ours: Timing, peers: Sequence[Timing], target: str | None) -> Row:
+    """The ratio is the fastest peer's time over ours. The target is met if no peer was faster."""
+    fastest = min(peers, key=_rank)
+    ratio = None
+    if ours.seconds is not None and fastest.seconds is not None:
+        ratio = fastest.seconds / ours.seconds
+    row: Row = {
+        "work": work,
+        "ours": outcome(ours),
+        "against": "; ".join(f"{peer.name} {outcome(peer)}" for peer in peers),
+        "ratio": ratio,
+        "target": target,
+        "met": _rank(ours) < _rank(fastest) if target else None,
+    }
+    for timing in (ours, *peers):
+        prefix = timing.name.lower().replace(" ", "_").replace("-", "")
+        fields = timing._asdict().items()
+        row |= {f"{prefix}_{field}": value for field, value in fields if field != "name"}
+    return row
+
+
+def mean_row(work: str, rows: Sequence[Row], least: float) -> Row:
+    """The geometric mean of the ratios. It is left empty if any row has none."""
+    ratios = [row["ratio"] for row in rows]
+    mean = statistics.geometric_mean(ratios) if None not in ratios else None
+    return {
+        "work": f"{work}, geometric mean",
+        "ratio": mean,
+        "target": f"at least {least:g}",
+        "met": mean is not None and mean >= least,
+    }

@@ -1,0 +1,125 @@
+"""The rules of the speed table, and the command on tiny instances. No test judges a time."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from experiments import classification_instances, qcqp_instances
+from experiments.datasets import DataUnavailable
+from experiments.reference import drivers
+from experiments.reference.program import dense_program, diagonal_program
+from experiments.speed import bandwidth, entrants, timing
+from experiments.speed.__main__ import GROUPS, main
+from experiments.speed.rows import mean_row, race_all, race_row
+from experiments.speed.timing import Entrant, GaveUp, Timing, race
+from tests.experiments.test_reference_classification import generated
+
+
+@pytest.fixture(autouse=True)
+def _few_repeats(monkeypatch):
+    monkeypatch.setattr(timing, "_MOST_REPEATS", 1)
+
+
+def first_entry(x):
+    return x[0]
+
+
+def raising(error):
+    def solve(tol, cap):
+        raise error
+
+    return solve
+
+
+def test_a_peer_gets_the_loosest_tolerance_that_is_enough():
+    found = race(Entrant("peer", lambda tol, cap: np.array([5 * tol])), first_entry, 60)
+    assert (found.tolerance, found.error, found.failure) == (1e-7, 5e-7, None)
+
+
+@pytest.mark.parametrize(
+    ("solve", "failure"),
+    [
+        (lambda tol, cap: np.array([2e-6]), "missed the tolerance (error 2e-06)"),
+        (lambda tol, cap: np.array([np.nan]), "missed the tolerance (error inf)"),
+        (raising(TimeoutError()), "over 60 s"),
+        (raising(GaveUp("not installed")), "not installed"),
+    ],
+)
+def test_a_failure_is_never_a_time(solve, failure):
+    found = race(Entrant("peer", solve), first_entry, 60)
+    assert (found.seconds, found.failure) == (None, failure)
+
+
+def test_a_solver_keeps_its_best_setup():
+    failing, working = Entrant("a", raising(TimeoutError())), Entrant("a", lambda *_: np.zeros(1))
+    for field in ([failing, working], [working, failing]):
+        assert [found.failure for found in race_all(field, first_entry, 60)] == [None]
+
+
+def test_ratios_come_only_from_verified_times():
+    fast, slow, failed = Timing("a", 1.0), Timing("b", 4.0), Timing("c", failure="over 5 s")
+    won, lost = race_row("", fast, [failed, slow], "t"), race_row("", slow, [fast, failed], "t")
+    unsolved, alone = race_row("", failed, [slow], "t"), race_row("", fast, [failed], "t")
+    verdicts = [(row["ratio"], row["met"]) for row in (won, lost, unsolved, alone)]
+    assert verdicts == [(4.0, True), (0.25, False), (None, False), (None, True)]
+    assert won["against"] == "c over 5 s; b 4 s"
+    assert mean_row("", [won, lost], 3)["ratio"] == pytest.approx(1)
+    assert [mean_row("", rows, 3)["met"] for rows in ([won], [won, unsolved])] == [True, False]
+
+
+@pytest.mark.parametrize("dense", [True, False])
+@pytest.mark.parametrize("name", ["SLSQP", "Ipopt", "Clarabel"])
+def test_each_peer_finds_the_planted_optimum_and_obeys_its_cap(name, dense):
+    if name == "Clarabel":
+        pytest.importorskip("clarabel", reason="clarabel is not installed")
+    if name == "Ipopt" and not drivers.have_ipopt():
+        pytest.skip("cyipopt is not installed")
+    (curvatures, c, d), optimum = qcqp_instances.active_instance(60, 3, seed=0, n=20)
+    basis, build = np.eye(20), diagonal_program
+    if dense:
+        basis, build = np.linalg.qr(np.random.default_rng(0).normal(size=(20, 20))).Q, dense_program
+        curvatures, c = (basis * curvatures[:, None]) @ basis.T, c @ basis.T
+    field = [
+        entrants.slsqp(lambda: build(curvatures, c, d), 20),
+        *entrants.ipopt(lambda: build(curvatures, c, d), 20),
+        entrants.clarabel(curvatures, c, d),
+    ]
+    for entrant in (entrant for entrant in field if entrant.name == name):
+        assert entrant.solve(1e-10, 60.0) == pytest.approx(basis @ optimum.x, abs=1e-4)
+        with pytest.raises(TimeoutError):
+            entrant.solve(1e-10, 1e-9)
+
+
+@pytest.fixture
+def _tiny(monkeypatch):
+    for name in ("small_instance", "active_instance"):
+        full = getattr(qcqp_instances, name)
+        monkeypatch.setattr(qcqp_instances, name, lambda *sizes, full=full: full(*sizes, n=12))
+    monkeypatch.setattr(qcqp_instances, "SMALL_SIZES", [(4, 5)])
+    monkeypatch.setattr(qcqp_instances, "ACTIVE_SIZES", [(20, 2)])
+    monkeypatch.setattr(qcqp_instances, "LARGE_SIZES", [(40, 3)])
+    monkeypatch.setattr(bandwidth, "DENSE_SIZES", [(10, 3)])
+    monkeypatch.setattr(bandwidth, "SHARED_BASIS_SIZES", [(100, 3)])
+    monkeypatch.setattr(classification_instances, "NAMES", ("binary", "fairness_nonsmooth"))
+    monkeypatch.setattr(classification_instances, "load", lambda name, _: generated(name))
+    monkeypatch.setattr(drivers, "_MAX_ITERATIONS", 100)
+
+
+@pytest.mark.usefixtures("_tiny")
+def test_the_command_writes_every_group(tmp_path):
+    assert main(["--out", str(tmp_path)]) == 0
+    rows = list(csv.DictReader((tmp_path / "speed.csv").read_text().splitlines()))
+    assert {row["group"] for row in rows} == set(GROUPS)
+    markdown = (tmp_path / "speed.md").read_text()
+    assert all(row["work"] in markdown for row in rows)
+    raced = [row for row in rows if row["papex_nb_tolerance"]]
+    assert len(raced) == 6
+    assert all(float(row["papex_nb_error"]) <= 1e-6 for row in raced)
+
+
+@pytest.mark.usefixtures("_tiny")
+def test_missing_data_is_reported(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(classification_instances, "load", raising(DataUnavailable("no Arcene")))
+    assert main(["--out", str(tmp_path), "--only", "classification"]) == 1
+    assert "no Arcene" in capsys.readouterr().err
