@@ -65,7 +65,7 @@ def read_bounds(bounds: Any, dimension: int) -> Box:
             pairs = [(np.asarray(low).item(), np.asarray(high).item()) for low, high in bounds]
         except (TypeError, ValueError):
             raise ValueError(
-                f"bounds must be a Bounds or a (min, max) pair for each variable, got {bounds!r:.60}"
+                f"bounds must be a Bounds or one (min, max) pair per variable, got {bounds!r:.60}"
             ) from None
         lower, upper = [low for low, _ in pairs], [high for _, high in pairs]
     return Box(*_sides("bounds", lower, upper, dimension, "variables"))

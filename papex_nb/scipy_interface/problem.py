@@ -1,6 +1,7 @@
 """SciPy's arguments as a problem, and the way back from its multipliers to SLSQP's."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ def read_objective(fun: Callable[..., Any], args: Any, jac: Any) -> Function:
         raise TypeError(f"fun must be callable, got {fun!r:.60}")
     args = args if isinstance(args, tuple) else (args,)
     if callable(jac):
-        return lambda x: (fun(x.copy(), *args), jac(x, *args))
+        # fun may write into x, and jac into the array that fun returned.
+        return lambda x: (copy(fun(x.copy(), *args)), jac(x, *args))
     if jac is True or jac is np.True_:
         return lambda x: fun(x, *args)
     raise missing_gradient(
