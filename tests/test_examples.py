@@ -1,0 +1,81 @@
+"""The worked examples run as they stand, and their answers match another solver's."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+import papex_nb as px
+
+EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
+
+
+def test_the_cvar_portfolio_matches_highs(capsys):
+    example = runpy.run_path(str(EXAMPLES / "cvar_portfolio.py"))
+    returns, result, cap = example["returns"], example["result"], example["cap"]
+    months, assets = returns.shape
+    # Rockafellar and Uryasev's linear program, in the weights, a threshold and the excess losses.
+    excess_rows = np.hstack([-returns, -np.ones((months, 1)), -np.eye(months)])
+    cvar_row = np.r_[np.zeros(assets), 1, np.full(months, 1 / (0.05 * months))]
+    expected = optimize.linprog(
+        np.r_[-returns.mean(axis=0), np.zeros(months + 1)],
+        A_ub=np.vstack([cvar_row, excess_rows]),
+        b_ub=np.r_[cap, np.zeros(months)],
+        A_eq=[np.r_[np.ones(assets), np.zeros(months + 1)]],
+        b_eq=[1],
+        bounds=[(0, None)] * assets + [(None, None)] + [(0, None)] * months,
+        method="highs",
+    )
+    assert result.success
+    assert result.distance == np.inf
+    assert result.fun == pytest.approx(expected.fun, abs=1e-8)
+    assert result.fun - result.gap <= expected.fun + 1e-12
+    assert result.multipliers[0] == pytest.approx(-expected.ineqlin.marginals[0], rel=1e-2)
+    assert result.x.min() >= 0
+    assert result.x.sum() == pytest.approx(1, abs=1e-9)
+    assert -np.sort(returns @ result.x)[: months // 20].mean() <= cap + 1e-8
+    assert "verified: True" in capsys.readouterr().out
+
+
+def test_the_classifier_matches_slsqp_on_the_formula(capsys):
+    example = runpy.run_path(str(EXAMPLES / "neyman_pearson.py"))
+    features, labels, result = example["features"], example["labels"], example["result"]
+
+    def room(x):
+        return 0.1 - np.logaddexp(0, features[~labels] @ x).mean()
+
+    expected = optimize.minimize(
+        lambda x: np.logaddexp(0, -features[labels] @ x).mean() + 0.01 * (x @ x) / 2,
+        np.zeros(features.shape[1]),
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": room},
+        tol=1e-12,
+    )
+    assert result.success
+    assert result.fun == pytest.approx(expected.fun, abs=2e-6)
+    assert room(result.x) >= -1e-6
+    assert example["flagged"][~labels].mean() <= 0.1 / np.log(2)
+    assert "verified: True" in capsys.readouterr().out
+
+
+def test_the_moved_script_matches_itself_under_slsqp(tmp_path):
+    moved, original = EXAMPLES / "from_slsqp.py", tmp_path / "original.py"
+    original.write_text(moved.read_text().replace("method=px.minimize", 'method="SLSQP"'))
+    result, expected = (runpy.run_path(str(path))["result"] for path in (moved, original))
+    assert "certificate" not in expected
+    assert result.success
+    assert expected.success
+    assert result.fun == pytest.approx(expected.fun, abs=1e-9)
+    assert_allclose(result.x, expected.x, atol=1e-4)
+    if "multipliers" in expected:  # SLSQP reports them from SciPy 1.16 on.
+        assert_allclose(result.multipliers, expected.multipliers, atol=1e-4)
+    assert px.verify(result.problem, result.certificate)
+
+
+def test_the_example_of_the_scipy_page_runs_as_pasted():
+    page, names = (EXAMPLES.parent / "scipy.md").read_text(), {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert_allclose([*names["result"].x, *names["result"].multipliers], 1, atol=1e-3)
