@@ -83,6 +83,9 @@ class Region:
             return False
         if self.has_ball and np.linalg.norm(x - self.center) > self.radius * (1 + 4 * EPS):
             return False
+        return self.meets_rows(x)
+
+    def meets_rows(self, x: Floats) -> bool:
         return not len(self.rows) or bool((self.rows @ x <= self.limits + self._slack(x)).all())
 
     def _slack(self, x: Floats) -> Floats:

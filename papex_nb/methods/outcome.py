@@ -28,7 +28,6 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
     if run.proof is not None and certificate is not None and certificate.kind == "optimality":
         objective_weight, totals = multipliers_of(run.proof.weights, run.constraint_count)
         multipliers = totals / objective_weight
-    level_set = getattr(run, "level_set", None)
     return Result(
         x=best.x.copy(),
         fun=best.value,
@@ -43,7 +42,7 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
         oracle_calls=run.oracle_calls,
         inner_steps=run.inner_steps,
         constraint_gradients=run.constraint_gradients,
-        fallbacks=run.fallbacks + (level_set.solver.fallbacks if level_set else 0),
+        fallbacks=sum(solver.fallbacks for solver in run.solvers),
         details={"one_steps": run.one_steps, "early_stops": run.early_stops, **run.details},
     )
 

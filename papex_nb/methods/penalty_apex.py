@@ -7,7 +7,6 @@ from papex_nb.methods.lipschitz import StepTrace
 from papex_nb.methods.one_step import Search, one_step, penalised
 from papex_nb.methods.run import Run
 from papex_nb.projection.cuts import Point
-from papex_nb.projection.level_set import LevelSet
 
 
 @dataclass
@@ -21,7 +20,7 @@ class Apex:
 
     def start(self, x: Floats) -> Point:
         # Two cuts a point, and one point more than the bundle: a step's last probe.
-        self.run.level_set = LevelSet(self.run.region, 2 * (self.bundle_size + 1), x)
+        self.run.open_level_set(2 * (self.bundle_size + 1), x)
         return self.run.evaluate_start(x)
 
     def search(self, penalty: float, center: Point, level: float, reach: float) -> Search:

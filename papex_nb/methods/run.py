@@ -12,6 +12,7 @@ from papex_nb._jit import kernel
 from papex_nb.certificate import OBJECTIVE
 from papex_nb.methods.proof import Proof
 from papex_nb.problems.oracle import Evaluation, Oracle
+from papex_nb.projection.active_set import ActiveSet
 from papex_nb.projection.cuts import Point, Weights
 from papex_nb.projection.level_set import LevelSet
 from papex_nb.result import Progress, Status
@@ -56,13 +57,18 @@ class Run:
         self.best: Point | None = None
         self.proof: Proof | None = None
         self.constraint_count = 0
-        self.oracle_calls = self.constraint_gradients = self.inner_steps = self.fallbacks = 0
+        self.oracle_calls = self.constraint_gradients = self.inner_steps = 0
+        self.solvers: list[ActiveSet] = []  # Each counts its own fallbacks to HiGHS.
         self.one_steps = self.early_stops = self.stage = 0
         self.upper, self.lower = math.inf, -math.inf
         self.penalty = self.growth = math.nan
         self.history: list[tuple[float, ...]] = []
         self.details: dict[str, float] = {}
         self._start_size = 0.0
+
+    def open_level_set(self, max_cuts: int, center: Floats) -> None:
+        self.level_set = LevelSet(self.region, max_cuts, center)
+        self.solvers.append(self.level_set.solver)
 
     def evaluate_start(self, x: Floats) -> Point:
         self.oracle_calls += 1

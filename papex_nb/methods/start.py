@@ -9,7 +9,6 @@ from papex_nb.methods.proof import infeasibility_proof
 from papex_nb.methods.run import Run, Stop
 from papex_nb.projection.cuts import Point
 from papex_nb.projection.halfspaces import ProjectionFailed
-from papex_nb.projection.level_set import LevelSet
 from papex_nb.result import Status
 
 
@@ -22,11 +21,11 @@ def unevaluated(x: Floats) -> Point:
 def into_domain(run: Run, x: Floats) -> Floats:
     if not len(run.region.rows):
         return run.region.clamp(x)
-    level_set = LevelSet(run.region, 0, x)
+    run.open_level_set(0, x)
+    level_set = run.level_set
     for _ in range(2):  # The second pass removes the rounding of a long first step.
         level_set.recenter(x)
         nearest = level_set.project(0.0, math.inf)
-        run.fallbacks = level_set.solver.fallbacks
         if nearest is None:
             run.best = unevaluated(run.region.clamp(x))
             run.proof = infeasibility_proof(run.best, level_set.proof(), run.problem)

@@ -59,9 +59,12 @@ class ActiveSet:
         self._free = free
         step, weights = np.empty(len(target)), np.zeros(len(halfspaces.roles))
         limit = pivot_limit(len(weights))
+        was_warm = self.count > 0
         verdict, self.count = pivoting.pivot(
             *halfspaces, target, free, reach, limit, *state, self.count, step, weights
         )
+        if verdict == pivoting.UNDECIDED and was_warm:  # Many updates may have worn the basis.
+            return self.pivot(halfspaces, target, reach, free)
         return verdict, step, weights
 
 

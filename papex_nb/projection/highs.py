@@ -24,8 +24,12 @@ def nearest_by_highs(halfspaces: Halfspaces, target: Floats, reach: float, free:
     limits = mixing[:, used] @ (halfspaces.slacks[used] - gradients @ target)
     if (limits >= 0).all():
         return Nearest(target.copy(), np.zeros(len(halfspaces.roles)))
-    span, coordinates = np.linalg.qr((gradients * free if len(free) else gradients).T)
-    rows = mixing[:, used] @ coordinates.T
+    if len(free):
+        gradients = gradients * free
+    # Not QR: the tiny entries of a triangular factor make HiGHS cycle.
+    norms = np.linalg.norm(gradients, axis=1, keepdims=True)
+    span = np.linalg.svd(gradients / np.where(norms > 0, norms, 1.0), full_matrices=False).Vh.T
+    rows = mixing[:, used] @ (gradients @ span)
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0] = 1.0
     rows, limits = rows / lengths[:, None], limits / lengths
@@ -115,7 +119,7 @@ def _nonnegative_fit(rows: Floats, active: np.ndarray, wanted: Floats) -> Floats
 
 def _model(cost: Floats, least: Floats, matrix: Floats, low: Floats, high: Floats) -> highspy.Highs:
     highs = highspy.Highs()
-    iterations = 1000 + 50 * sum(matrix.shape)
+    iterations = 1000 + 10 * sum(matrix.shape)
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("qp_iteration_limit", iterations)
     highs.setOptionValue("simplex_iteration_limit", iterations)

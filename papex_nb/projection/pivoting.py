@@ -17,6 +17,8 @@ NO_ROW = -1
 
 # A row is satisfied if it is missed by less than this share of the step's length.
 _SATISFIED = 1e-13
+# An active row that is missed by this many times more shows that the factorisation has decayed.
+_DRIFTED = 100.0
 # A unit row that is this close to the span of the active ones lies in it.
 _DEPENDENT = 1e-14
 
@@ -114,7 +116,7 @@ def _orthogonalise(basis: Floats, count: int, row: Floats, coordinates: Floats) 
             coordinates[i] += along
             _add_multiple(row, -along, basis[i])
         before, length = length, math.sqrt(_dot(row, row))
-        if length > 0.3 * before or length <= _DEPENDENT:
+        if length > 0.7 * before or length <= _DEPENDENT:
             break
     return length if length > _DEPENDENT and count < len(basis) else 0.0
 
@@ -170,6 +172,14 @@ def _least(values: Floats, count: int) -> int:
         if values[i] < least:
             place, least = i, values[i]
     return place
+
+
+@kernel
+def _is_member(members: Ints, count: int, first: int, second: int) -> bool:
+    found = False
+    for i in range(count):
+        found |= members[i, 0] == first and members[i, 1] == second
+    return found
 
 
 @kernel
@@ -245,6 +255,14 @@ def pivot(
             first, second = _most_violated(
                 gradients, slacks, norms, roles, penalty, step, tolerance
             )
+            if _is_member(members, count, first, second):  # No row is violated beyond its noise.
+                if _excess(
+                    gradients, slacks, penalty, first, second, step
+                ) > _DRIFTED * tolerance * (
+                    norms[first] + (penalty * norms[second] if second != NO_ROW else 0.0)
+                ):
+                    break
+                first = NO_ROW
         if first == NO_ROW:
             _solve_backward(triangle, count, move, shares)  # Free of the updates' rounding.
             final = shares if _least(shares, count) == NO_ROW else multipliers

@@ -70,8 +70,8 @@ def nearest_in_box(
     as raises the dual. `reach` is measured from the target.
     """
     lower, upper = bounds
-    wanted = target - _combine(weights, halfspaces.gradients)
     for _ in range(_MAX_ROUNDS):
+        wanted = target - _combine(weights, halfspaces.gradients)
         step = np.minimum(np.maximum(wanted, lower), upper)
         move = step - target
         dual = move @ move / 2 + (target - wanted) @ step - _dot_used(weights, halfspaces.slacks)
@@ -86,20 +86,23 @@ def nearest_in_box(
         is_ray = verdict == pivoting.EMPTY
         change = answer if is_ray else answer - weights
         drift = -_combine(change, halfspaces.gradients)
-        if verdict == pivoting.FOUND:
-            clipped = np.minimum(np.maximum(np.where(is_free, moved, wanted + drift), lower), upper)
-            rounding = 16 * EPS * (answer @ np.where(answer > 0, halfspaces.norms, 0.0))
-            if np.abs(clipped - moved).max() <= rounding + 1e-13 * np.abs(moved).max():
-                within = np.linalg.norm(clipped - target) <= reach
-                return Nearest(clipped if within else None, answer)
         if is_ray:
             drift[is_free] = 0.0  # The rows cancel there: what is left is rounding.
         cost = _dot_used(change, halfspaces.slacks)
+        if verdict == pivoting.FOUND:
+            size = _dot_used(answer + weights, halfspaces.norms)
+            rounding = 16 * EPS * size + 1e-13 * np.abs(moved).max()
+            clipped = np.minimum(np.maximum(np.where(is_free, moved, wanted + drift), lower), upper)
+            # Dependent rows allow many multipliers, and the present ones may suit the box better.
+            is_level = -drift @ step - cost <= rounding * np.abs(step).sum()
+            for point, proof, valid in ((clipped, answer, True), (step, weights, is_level)):
+                if valid and np.abs(point - moved).max() <= rounding:
+                    within = np.linalg.norm(point - target) <= reach
+                    return Nearest(np.clip(moved, lower, upper) if within else None, proof)
         length = _best_length(wanted, drift, lower, upper, cost, math.inf if is_ray else 1.0)
         if math.isinf(length):
             return Nearest(None, answer)
         weights = np.maximum(weights + length * change, 0.0)
-        wanted = wanted + length * drift
     raise ProjectionFailed
 
 

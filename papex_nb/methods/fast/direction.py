@@ -20,6 +20,8 @@ class Direction(NamedTuple):
     domain_multipliers: Floats  # Of the domain's rows.
     ball_curvature: float  # What the ball adds to the Lagrangian's Hessian.
     residual: float  # The norm of the Lagrangian's gradient.
+    steepness: float  # The norm of the objective's.
+    slope: float  # The objective's, along the step.
 
     def weights(self, center: Point, domain_rows: Point) -> Weights:
         weights: Weights = {(center, 0): 1.0}
@@ -69,7 +71,7 @@ class DirectionFinder:
         ball_curvature = float(weights[-1]) if region.has_ball else 0.0
         return Direction(
             step, weights[:cuts], weights[cuts : len(rows)], ball_curvature,
-            math.sqrt(residual @ residual),
+            math.sqrt(residual @ residual), math.sqrt(slope @ slope), float(slope @ step),
         )  # fmt: skip
 
     def _in_metric(

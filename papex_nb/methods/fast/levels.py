@@ -17,14 +17,10 @@ from papex_nb.methods.proof import multipliers_of
 from papex_nb.methods.run import Run, stalled_by_rounding
 from papex_nb.projection.cuts import Point, Weights
 
-import os
-
 _BUNDLE_SIZE = 50
-_SHRINK = float(os.environ.get("SHRINK", 0.5))  # Of the depth, after a level is certified.
-_DESCENT = float(
-    os.environ.get("DESCENT", 0.3)
-)  # The share of the depth by which a stage must descend.
-_GROW = float(os.environ.get("GROW", 2))  # Of the depth, from the second descent in a row.
+_DESCENT = 0.2  # The share of the depth by which a stage must descend.
+_SHRINK = 0.5  # Of the depth, after a level is certified.
+_GROW = 2.0  # Of the depth, from the second descent in a row.
 _WILDEST_RISE = 1e6
 _FARTHER = 16.0  # Of the reach, when a proof at the least depth is not yet conclusive.
 _HOPELESS_REACH = 1e9  # In multiples of the distance that the judge asks for.
@@ -41,6 +37,7 @@ class Levels:
         self._certified = -math.inf  # The highest level certified under this growth guess.
         self._least_weight = 0.0
         self._descents = 0
+        self._stretch = 1.0  # Of the reach, beyond what the growth guess asks for.
 
     def descend(self, center: Point, calls: int) -> bool:
         """Run stages until the problem is solved (True) or about this many calls are spent."""
@@ -54,20 +51,20 @@ class Levels:
             certified = certify_or_descend(search, search.goal)
             weights = run.level_set.proof()
             objective_weight, totals = multipliers_of(weights, run.constraint_count)
-            penalty.active = np.flatnonzero(totals)
+            active = totals.nonzero()[0]
             run.stage += 1
             if search.best is not center:
                 center = search.best
                 judge.observe(center)
 
+            needed = penalty.activate(active, totals[active])
+            needed = needed / objective_weight if objective_weight else math.inf
             if not certified:
                 self._after_descent(search)
             else:
                 run.suggest(center, weights, min(search.reach, judge.distance(center)))
                 if at_least_depth and judge.accepts(center, weights):
                     return True
-                needed = penalty.needed(penalty.active, totals[penalty.active])
-                needed = needed / objective_weight if objective_weight else math.inf
                 if not (
                     self._allow_conflict(center, weights)
                     or self._adapt_penalty(search, needed, at_least_depth)
@@ -89,21 +86,21 @@ class Levels:
             center,
             level=run.lower,
             bundle_size=_BUNDLE_SIZE,
-            reach=math.sqrt(2 * self._depth / max(self._growth, 1e-300)),
+            reach=self._stretch * math.sqrt(2 * self._depth / self._growth),
             keeps_cuts=True,
             goal=upper - _DESCENT * self._depth,
             wildest_rise=_WILDEST_RISE,
         )
 
     def _after_descent(self, search: Search) -> None:
-        if search.shortened:
-            self._depth /= 4
-            return
+        merit = self._penalty(search.best)
         self._descents += 1
-        if self._penalty(search.best) < self._certified:
+        if merit < self._certified:
             self._growth, self._certified = self._growth / 4, -math.inf
-        if self._descents > 1:
+        if self._descents > 1 and not search.shortened:
             self._depth *= _GROW
+            self._stretch = max(self._stretch / _FARTHER, 1.0)
+        self._depth = max(self._depth, self._penalty(search.center) - merit)
 
     def _after_certificate(self, search: Search, at_least_depth: bool) -> None:
         self._descents, self._certified = 0, max(self._certified, search.level)
@@ -111,7 +108,7 @@ class Levels:
         if at_least_depth:
             if search.reach > _HOPELESS_REACH * (self._judge.distance(search.best) or 1.0):
                 raise stalled_by_rounding()
-            self._growth /= _FARTHER**2
+            self._stretch *= _FARTHER
 
     def _allow_conflict(self, center: Point, weights: Weights) -> bool:
         """Stop if the constraints conflict. If they do by less than tol, relax them by as much."""

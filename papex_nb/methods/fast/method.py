@@ -4,6 +4,8 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from papex_nb._arrays import Floats
 from papex_nb.methods.fast.judge import Judge
 from papex_nb.methods.fast.levels import Levels
@@ -12,7 +14,6 @@ from papex_nb.methods.fast.quasi_newton import QuasiNewton
 from papex_nb.methods.run import Run, Stop
 from papex_nb.projection.cuts import Point
 from papex_nb.projection.halfspaces import ProjectionFailed
-from papex_nb.projection.level_set import LevelSet
 from papex_nb.result import Status
 
 # The store of cuts stays under this many floats, 1 GiB, unless that leaves it too few.
@@ -33,7 +34,7 @@ class FastMethod:
         start = run.evaluate_start(x0)
         cuts_per_point = 1 + min(run.constraint_count, penalty.most_cuts)
         max_cuts = (4 * n + 40 if n <= 100 else max(44_000 // n, 60)) + 3 * cuts_per_point
-        run.level_set = LevelSet(run.region, max_cuts, x0)
+        run.open_level_set(max_cuts, x0)
         penalty.rescale(start)
         judge = Judge(run, start)
         judge.observe(start)
@@ -57,6 +58,7 @@ def _alternate(run: Run, penalty: Penalty, judge: Judge, start: Point) -> None:
                 return
         center = run.best or start
         if levels is None:
+            penalty.weight = penalty.weight or float(np.linalg.norm(center.gradients[0]))
             depth = max(10 * quasi_newton.last_decrease, penalty(center) - center.value, run.tol)
             fall = max(penalty(start) - penalty(center), depth)
             length = max(judge.length(center), penalty.violation(center)) or 1.0

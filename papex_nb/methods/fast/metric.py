@@ -14,7 +14,6 @@ from papex_nb._jit import vector_kernel
 # Rebuilding the factor costs memory^2 * dimension a step. This keeps that near the other work.
 _WORK = 200_000
 _LEAST_MEMORY, _MOST_MEMORY = 6, 40
-_FLAT_GROWTH = 10.0
 
 
 class Metric:
@@ -27,19 +26,16 @@ class Metric:
         self._pairs = self._factors = 0
         self._free = np.empty(0)
 
-    def learn(self, step: Floats, change: Floats) -> None:
-        """Take in a step and the change of the Lagrangian's gradient along it."""
+    def learn(self, step: Floats, change: Floats) -> bool:
+        """Take in a step and the gradient's change along it. Return False if it is flat."""
         curvature, square = float(step @ change), float(change @ change)
         if curvature <= 1e-10 * math.sqrt(square * float(step @ step)):
-            self.scale *= _FLAT_GROWTH
-            return
+            return False
         self.scale = curvature / square
         slot = self._pairs % len(self._steps)
         self._steps[slot], self._changes[slot] = step, change
         self._pairs += 1
-
-    def forget(self, scale: float) -> None:
-        self.scale, self._pairs = scale, 0
+        return True
 
     def factorise(self, free: Floats) -> None:
         """Build J for the variables with `free[j] == 1`, or for all of them if `free` is empty."""

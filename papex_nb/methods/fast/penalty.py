@@ -16,7 +16,7 @@ class Penalty:
     """`f + weight * max(0, max_i scale_i * (g_i - allowance))`, with scale_i near 1 / |grad g_i|.
 
     Scaled constraints are distances, so their units do not matter. The function is exact once
-    `weight` is above `needed(multipliers)`.
+    `weight` is above the sum of multiplier_i / scale_i.
     """
 
     def __init__(self, most_cuts: int) -> None:
@@ -36,7 +36,9 @@ class Penalty:
     def resolution(self, point: Point) -> float:
         return resolution(point, self.weight * self.scales[point.functions[1:]])
 
-    def needed(self, constraints: Ints, multipliers: Floats) -> float:
+    def activate(self, constraints: Ints, multipliers: Floats) -> float:
+        """Note which constraints have a multiplier. Return the weight that those need."""
+        self.active = constraints[multipliers > 0]
         return float((multipliers / self.scales[constraints]).sum())
 
     def rescale(self, point: Point) -> None:

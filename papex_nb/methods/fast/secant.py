@@ -1,0 +1,99 @@
+"""What a step shows about the Lagrangian: its curvature, and whether it is smooth."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from papex_nb._arrays import Floats, Ints
+from papex_nb._jit import vector_kernel
+from papex_nb.methods.fast.direction import Direction
+from papex_nb.projection.cuts import Point
+
+# Far from the feasible set the multipliers balance the metric, not the objective. Learning from them
+# in full would stiffen the metric and so raise them further, without end. They are scaled down until
+# the residual is at most this many gradients of the objective.
+_LARGEST_RESIDUAL = 2.0
+# A step is kinked if its skew is above this. So many of the last few end the quasi-Newton steps.
+_SKEW, _KINKS, _WATCHED_STEPS = 0.15, 3, 8
+# The steps also end if they collapse while the residual stays, as at a kink that they never cross.
+_COLLAPSE, _COLLAPSED_STEPS = 1e-3, 3
+
+
+class Secant(NamedTuple):
+    move: Floats
+    change: Floats  # Of the gradient.
+    bend: float  # The change of the slope along the move.
+    skew: float  # The error of the trapezoid rule, over the bend: 0 for a quadratic, 1/2 at most.
+
+
+def secant(center: Point, trial: Point, direction: Direction) -> Secant:
+    """The trial point is cut by every active constraint, so both Lagrangians are known."""
+    balanced = _LARGEST_RESIDUAL * direction.steepness
+    trust = balanced / direction.residual if direction.residual > balanced else 1.0
+    return Secant(
+        *_secant(
+            center.x, center.functions, center.values, center.gradients,
+            trial.x, trial.functions, trial.values, trial.gradients,
+            direction.multipliers, direction.ball_curvature, trust,
+        )
+    )  # fmt: skip
+
+
+class Smoothness:
+    """Decides whether quasi-Newton steps still pay."""
+
+    def __init__(self, dimension: int, tol: float) -> None:
+        self._patience, self._tol = min(30 + 2 * dimension, 300), tol
+        self._kinks: deque[bool] = deque(maxlen=_WATCHED_STEPS)
+        self._residual, self._predicted = math.inf, 0.0
+        self._waited = self._collapsed = 0
+
+    def watch(self, step: Secant, value: float) -> None:
+        if step.bend > max(1e-12 * abs(value), 1e-3 * self._tol):  # Else the skew is rounding.
+            self._kinks.append(step.skew > _SKEW)
+
+    def holds(self, residual: float, predicted: float) -> bool:
+        """Take in the next direction's residual and predicted decrease."""
+        if residual < self._residual / 2:
+            self._residual, self._predicted = residual, predicted
+            self._waited = self._collapsed = 0
+            return True
+        self._predicted = max(self._predicted, predicted)
+        self._waited += 1
+        self._collapsed = self._collapsed + 1 if predicted < _COLLAPSE * self._predicted else 0
+        return (
+            sum(self._kinks) < _KINKS
+            and self._collapsed < _COLLAPSED_STEPS
+            and self._waited < self._patience
+        )
+
+
+@vector_kernel
+def _secant(
+    x: Floats, functions: Ints, values: Floats, gradients: Floats,
+    new_x: Floats, new_functions: Ints, new_values: Floats, new_gradients: Floats,
+    multipliers: Floats, ball_curvature: float, trust: float,
+) -> tuple[Floats, Floats, float, float]:  # fmt: skip
+    move, change = np.empty(len(x)), np.empty(len(x))
+    for j in range(len(x)):
+        move[j] = new_x[j] - x[j]
+        change[j] = trust * ball_curvature * move[j]
+    bend = error = 0.0
+    new_place = 0
+    for place in range(len(functions)):
+        weight = trust * multipliers[place - 1] if place else 1.0
+        if weight == 0.0:
+            continue
+        while new_functions[new_place] != functions[place]:  # Both lists rise.
+            new_place += 1
+        before, after = gradients[place], new_gradients[new_place]
+        slope = new_slope = 0.0
+        for j in range(len(x)):
+            change[j] += weight * (after[j] - before[j])
+            slope += before[j] * move[j]
+            new_slope += after[j] * move[j]
+        bend += weight * (new_slope - slope)
+        error += weight * (new_values[new_place] - values[place] - (slope + new_slope) / 2)
+    return move, change, bend, abs(error) / bend
