@@ -19,8 +19,8 @@ from papex_nb.problems.oracle import Oracle
 
 QUICK_SIZES = [(1000, 50), (1000, 100)]
 TOLERANCE_BY_M = {50: 1e-6, 100: 1e-3}
-# Four times the most that the paper prints. A slow run keeps its cuts, so this also bounds memory.
-MAX_ORACLE_CALLS = 3_000
+# Twice the most that the paper prints. A slow run keeps its cuts, so this also bounds memory.
+MAX_ORACLE_CALLS = 1_500
 NEAR_LARGEST = 1e-8  # The paper counts as active the constraints this close to the largest.
 
 COLUMNS = [

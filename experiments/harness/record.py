@@ -112,7 +112,7 @@ def array_digest(array: NDArray[Any]) -> str:
     for name in array.dtype.names or [""]:
         column = array[name] if name else array
         digest.update(f"{name}{column.dtype.str}".encode())
-        digest.update(column.tobytes())
+        digest.update(np.ascontiguousarray(column).data)
     return digest.hexdigest()
 
 
