@@ -1,0 +1,74 @@
+"""Every input that the paper leaves unstated, with our choice. docs/reproduction.md repeats it."""
+
+from experiments.harness.tables import Column, Table
+
+_INSTANCES = {
+    "Linear terms of Tables 2 and 4": "Each c_i is standard normal.",
+    "Constants of Tables 2 and 4": "Each d_i is normal with mean -n/4 and variance 1, before the "
+    "factor C. With mean 0, the small instances are infeasible.",
+    "Eigenvectors of Table 2": "Each matrix takes the Q factor of its own standard normal matrix.",
+    "Gradients and slacks of Table 3": "At the optimum, every constraint has a random gradient of "
+    "length 1. The slacks are uniform on [0.1, 1].",
+    "Shared basis of Tables 3 and 4": "The identity. The method and the distributions are "
+    "invariant under rotation, so only the times change.",
+    "Seeds": "Seed 0, and the next ones with --seeds. Tables and figures show the first seed, and "
+    "verdicts use all.",
+    "Runs of Figure 3": "All four values of mu1.",
+    "Run of Figure 2": "The instance of Figure 3, from mu1 = 1000.",
+}
+_DATA = {
+    "Arcene": "The training set and its first 200 columns, standardised. No intercept.",
+    "Dry Bean": "100 evenly spaced rows of each class, in file order, with columns scaled to "
+    "[0, 1] over those 700. No intercept.",
+    "COMPAS rows": "Unfiltered and in file order. The first 4,115 make the objective, and the men "
+    "and the women among the rest are the two groups. The label is two_year_recid.",
+    "COMPAS features": "Age and four counts of offences, standardised; indicators of male and of "
+    "felony; one-hot age group, race and both decile scores; an intercept.",
+}
+_METHOD = {
+    "Start": "The origin.",
+    "Oracle calls": "Each distinct point is evaluated once. The printed calls are compared with "
+    "our inner steps, which count projections.",
+    "Order of the gates": "The radius gate is tested before the test point is evaluated.",
+    "Negative gap from ParamAdjust": "It refutes that pair of guesses, and the search moves on.",
+    "Gap estimate below rounding": "It is raised to the rounding error.",
+    "Trial points that overflow": "The step is shortened until the oracle's values are usable.",
+    "Point returned": "The centre that the last certificate is about.",
+    "Projections": "Our active-set kernel, with HiGHS as its fallback. The paper uses MOSEK, with "
+    "Clarabel as its fallback.",
+    "Budget on the QCQPs": "100,000 oracle calls.",
+    "Stopping on the classification problems": "Each run is made twice: to a true error of 1e-6, "
+    "as in the paper, and to the stop rule of Table 2.",
+    "Condition estimate of Table 2": "The formula that gives the printed column, not that of its "
+    "caption.",
+}
+_REFERENCES = {
+    "Reference values of Table 2": "Ipopt in place of MOSEK, or SLSQP without it, checked against "
+    "the Lagrangian dual.",
+    "Reference values of Table 4": "The maximum of the Lagrangian dual. The paper has none.",
+    "Reference values of Table 5": "Ipopt, checked by SLSQP or, for the hinge loss, by HiGHS. "
+    "Without Ipopt, that second solver takes its place.",
+    "Slater point of RLS": "Of the iterates that minimise G, the one that makes K smallest. On "
+    "separable data the minimum is not attained.",
+    "Levels of RLS after a restart": "Its authors space them by alpha in one place and by alpha/2 "
+    "in another. Both are run, and RLS is given the better.",
+    "Rounds of RLS": "Every worker steps in every round, as published. A serial run, which skips "
+    "the steps that a restart would discard, is shown too.",
+    "Restarts of RLS": "Worker 0 can cause one too.",
+    "Oracle calls of RLS": "Each distinct point counts once, and the budget of 500,000 is for all "
+    "workers together. The total and the total over K + 1 are both shown.",
+}
+
+
+def choice_tables() -> list[Table]:
+    columns = [Column("input", "input"), Column("choice", "our choice")]
+    groups = {
+        "QCQP instances": _INSTANCES,
+        "Data sets": _DATA,
+        "The paper's method": _METHOD,
+        "References and the baseline": _REFERENCES,
+    }
+    return [
+        Table("choices", title, columns, [{"input": k, "choice": v} for k, v in group.items()])
+        for title, group in groups.items()
+    ]

@@ -1,0 +1,9 @@
+"""The observations of the paper's numerical section, in its order, each with a rule to test it.
+
+A rule is taken from the paper's words. Where those give no number, the threshold is one that the
+paper's own printed figures meet, if it prints any.
+"""
+
+from experiments.audit.claims import classification, qcqp_active, qcqp_large, qcqp_small
+
+CLAIMS = (*qcqp_small.CLAIMS, *qcqp_active.CLAIMS, *qcqp_large.CLAIMS, *classification.CLAIMS)

@@ -1,0 +1,61 @@
+"""The finding on Table 4, in its two halves."""
+
+from experiments.audit.claims.verdicts import (
+    Claim,
+    Outcome,
+    Rule,
+    Runs,
+    all_accurate,
+    all_stop,
+    every,
+    most,
+    paper_runs,
+    ratios,
+    spread,
+)
+from experiments.published import printed_table
+
+NAME = "qcqp_large"
+_LONGEST_PRINTED = max(row["seconds"] for row in printed_table(4))
+
+
+def _slower_with_n(runs: Runs) -> Outcome:
+    larger, smaller = paper_runs(runs, NAME, n=20_000), paper_runs(runs, NAME, n=10_000)
+    found = ratios("seconds", larger, smaller, "m", "seed")
+    return most([ratio > 1 for ratio in found], "pairs of runs", spread("Ratio", found))
+
+
+def _manageable(runs: Runs) -> Outcome:
+    times = [run.row["seconds"] for run in paper_runs(runs, NAME, n=20_000, m=100)]
+    return every([time <= _LONGEST_PRINTED for time in times], "runs", spread("Seconds", times))
+
+
+CLAIMS = (
+    Claim(
+        "large-bundle",
+        "Table 4",
+        (NAME,),
+        "On the large QCQPs, five cuts are enough, though there are many more constraints.",
+        (
+            Rule("Every run meets the stop rule.", lambda runs: all_stop(paper_runs(runs, NAME))),
+            Rule(
+                "Every run's residual, which the paper could not measure, is within its tolerance.",
+                lambda runs: all_accurate(paper_runs(runs, NAME)),
+            ),
+        ),
+    ),
+    Claim(
+        "large-time",
+        "Table 4",
+        (NAME,),
+        "Time tends to grow with the dimension, and stays practical at the largest size.",
+        (
+            Rule("In most pairs, n = 20,000 takes longer than n = 10,000.", _slower_with_n),
+            Rule(
+                f"Every run with n = 20,000 and m = 100 takes at most {_LONGEST_PRINTED:.0f} s, "
+                "the longest printed time. Our times are as recorded, on another machine.",
+                _manageable,
+            ),
+        ),
+    ),
+)

@@ -1,0 +1,137 @@
+"""A claim, the rules that test it, and how their outcomes make a verdict."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from experiments.harness.record import Record
+
+# By experiment, the runs whose evidence was confirmed.
+Runs = Mapping[str, Sequence[Record]]
+
+# Reference values are good to about this, so a bound nearer to f* lies on neither side of it.
+REFERENCE_ERROR = 1e-9
+
+
+class Verdict(StrEnum):
+    HOLDS = "holds"
+    IN_PART = "holds in part"
+    FAILS = "does not hold"
+    UNKNOWN = "cannot be checked"
+
+
+class Outcome(NamedTuple):
+    verdict: Verdict
+    evidence: str
+
+
+NO_RUNS = Outcome(Verdict.UNKNOWN, "No confirmed run gives what this rule needs.")
+
+
+class Rule(NamedTuple):
+    text: str
+    measure: Callable[[Runs], Outcome]
+
+
+class Claim(NamedTuple):
+    """`statement` paraphrases the paper, and `source` names the table or figure behind it."""
+
+    name: str
+    source: str
+    experiments: tuple[str, ...]
+    statement: str
+    rules: tuple[Rule, ...]
+
+    def judge(self, runs: Runs) -> tuple[Verdict, list[Outcome]]:
+        outcomes = [rule.measure(runs) for rule in self.rules]
+        return combine(outcome.verdict for outcome in outcomes), outcomes
+
+
+def combine(verdicts: Iterable[Verdict]) -> Verdict:
+    """A claim holds only if every rule does. A rule that cannot be checked hides no failure."""
+    found = set(verdicts)
+    checked = found - {Verdict.UNKNOWN}
+    if checked <= {Verdict.HOLDS}:
+        return Verdict.HOLDS if found == {Verdict.HOLDS} else Verdict.UNKNOWN
+    return Verdict.FAILS if checked == {Verdict.FAILS} else Verdict.IN_PART
+
+
+def every(cases: Sequence[bool], what: str, detail: str = "") -> Outcome:
+    """Judge "in every case": it holds in part if it is true of more than half."""
+    if not cases:
+        return NO_RUNS
+    verdict = Verdict.IN_PART if 2 * sum(cases) > len(cases) else Verdict.FAILS
+    return Outcome(Verdict.HOLDS if all(cases) else verdict, _count(cases, what, detail))
+
+
+def most(cases: Sequence[bool], what: str, detail: str = "") -> Outcome:
+    if not cases:
+        return NO_RUNS
+    return whether(2 * sum(cases) > len(cases), _count(cases, what, detail))
+
+
+def some(cases: Sequence[bool], what: str, detail: str = "") -> Outcome:
+    return whether(any(cases), _count(cases, what, detail)) if cases else NO_RUNS
+
+
+def whether(true: bool, evidence: str) -> Outcome:
+    return Outcome(Verdict.HOLDS if true else Verdict.FAILS, evidence)
+
+
+def _count(cases: Sequence[bool], what: str, detail: str) -> str:
+    return f"True of {sum(cases)} of {len(cases)} {what}. {detail}".strip()
+
+
+def spread(name: str, values: Sequence[float], spec: str = ".3g") -> str:
+    """A sentence with the range of some values, such as "Ratio: 1.2 to 3.4."."""
+    if not values:
+        return ""
+    ends = dict.fromkeys(format(end, spec) for end in (min(values), max(values)))
+    return f"{name}: {' to '.join(ends)}."
+
+
+def paper_runs(runs: Runs, experiment: str, **wanted: object) -> list[Record]:
+    """The runs of the paper's method that have these settings."""
+    wanted["method"] = "paper"
+    return [run for run in runs.get(experiment, ()) if wanted.items() <= run.settings.items()]
+
+
+def grouped(runs: Iterable[Record], *settings: str) -> dict[tuple[Any, ...], list[Record]]:
+    groups = defaultdict(list)
+    for run in runs:
+        groups[tuple(run.settings[name] for name in settings)].append(run)
+    return groups
+
+
+def ratios(
+    column: str, above: Iterable[Record], below: Iterable[Record], *alike: str
+) -> list[float]:
+    """Divide a column of one set of runs by that of another, pairing runs with settings alike."""
+    partners = grouped(below, *alike)
+    return [
+        run.row[column] / partner.row[column]
+        for key, group in grouped(above, *alike).items()
+        for run in group
+        for partner in partners.get(key, ())
+    ]
+
+
+def stopped(run: Record) -> bool:
+    """For the paper's method, "solved" says only that its stop rule fired."""
+    return run.row["status"] == "solved"
+
+
+def accurate(run: Record) -> bool:
+    return run.row["residual"] <= run.settings["tol"]
+
+
+def all_stop(runs: Sequence[Record]) -> Outcome:
+    steps = spread("Inner steps", [run.row["inner_steps"] for run in runs], ",")
+    return every([stopped(run) for run in runs], "runs", steps)
+
+
+def all_accurate(runs: Sequence[Record]) -> Outcome:
+    shares = [run.row["residual"] / run.settings["tol"] for run in runs]
+    worst = f"The worst residual is {max(shares, default=0):.3g} times its tolerance."
+    return every([accurate(run) for run in runs], "runs", worst)

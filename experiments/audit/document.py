@@ -1,0 +1,91 @@
+"""A report as blocks of plain text, and its two forms. All text is escaped here, and only here."""
+
+import base64
+import re
+from dataclasses import dataclass
+from importlib.resources import files
+
+import jinja2
+
+from experiments.audit.claims.verdicts import Outcome, Verdict
+from experiments.harness.tables import Table
+
+FIGURE_FOLDER = "audit_figures"  # Beside the Markdown form, which cannot embed an image.
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    tone: str = ""  # "good", "bad" or "warning" sets it apart.
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: list[str]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. One of `prose` wraps its cells, and any other aligns them as numbers."""
+
+    table: Table
+    prose: bool = False
+
+
+@dataclass(frozen=True)
+class Image:
+    name: str
+    caption: str
+    png: bytes
+
+    @property
+    def base64(self) -> str:
+        return base64.b64encode(self.png).decode()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A claim, judged. `caveats` say where the runs fall short of the paper's."""
+
+    name: str
+    source: str
+    statement: str
+    verdict: Verdict
+    outcomes: list[tuple[str, Outcome]]  # Each with its rule.
+    caveats: list[str]
+
+
+@dataclass(frozen=True)
+class Scoreboard:
+    findings: list[Finding]
+
+
+Block = Paragraph | Bullets | Grid | Image | Finding | Scoreboard
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block]
+
+
+def escape_markdown(text: object) -> str:
+    """Keep text on one line, and keep it from becoming markup, a link or a formula."""
+    line = " ".join(str(text).split()).replace("&", "&amp;").replace("<", "&lt;")
+    line = re.sub(r"[\\|*`\[\]$~#>@]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", line)
+    return re.sub(r":(?=//)|(?<=www)\.", r"\\\g<0>", line)
+
+
+def render(sections: list[Section], suffix: str) -> str:
+    """Fill the template report.html or report.md."""
+    environment = jinja2.Environment(
+        autoescape=suffix == "html",
+        finalize=None if suffix == "html" else escape_markdown,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    source = files(__package__).joinpath(f"report.{suffix}.jinja").read_text("utf-8")
+    text = environment.from_string(source).render(sections=sections, figure_folder=FIGURE_FOLDER)
+    return text.rstrip() + "\n"

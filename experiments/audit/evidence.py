@@ -1,0 +1,146 @@
+"""Hold stored runs against their problems. The oracle is called, and nothing is solved."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import papex_nb as px
+from experiments.audit.checks import (
+    Check,
+    Checked,
+    NotChecked,
+    Refuted,
+    require,
+    require_figure,
+    rounding,
+)
+from experiments.audit.references import check_reference
+from experiments.harness.record import Record
+from experiments.qcqp_large import NEAR_LARGEST
+from experiments.qcqp_small import condition_estimate
+from papex_nb.methods.rls import last_worker
+from papex_nb.problems.oracle import Oracle
+
+
+def check_run(record: Record, problem: Oracle | Refuted | NotChecked) -> Checked:
+    """Make every check that applies. In place of the problem may come the reason there is none."""
+    checked = Checked(record)
+    _attempt(checked, Check.DIGEST, partial(_check_digest, record))
+    _attempt(checked, Check.COUNTS, partial(_check_counts, record))
+    needing_problem = {Check.SOLUTION: _check_solution, Check.REFERENCE: check_reference}
+    if record.settings.get("method") != "rls":  # RLS gives no certificate.
+        needing_problem[Check.CERTIFICATE] = _check_certificate
+    for check, work in needing_problem.items():
+        if isinstance(problem, Oracle):
+            _attempt(checked, check, partial(work, record, problem))
+        else:
+            ending = checked.failed if isinstance(problem, Refuted) else checked.skipped
+            ending[check] = str(problem)
+    return checked
+
+
+def _attempt(checked: Checked, check: Check, work: Callable[[], None]) -> None:
+    try:
+        with np.errstate(all="ignore"):
+            work()
+    except Refuted as reason:
+        checked.failed[check] = str(reason)
+    except NotChecked as reason:
+        checked.skipped[check] = str(reason)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        checked.failed[check] = f"it is malformed ({type(error).__name__}: {error})"
+    else:
+        checked.passed.add(check)
+
+
+def _check_digest(record: Record) -> None:
+    require(not record.altered, "its content does not match its digest")
+
+
+def _check_solution(record: Record, problem: Oracle) -> None:
+    row, settings = record.row, record.settings
+    at_x = problem.evaluate(record.x)
+    require(problem._region.contains(record.x), "its point is outside the domain")
+    violation, noise = float(at_x.constraints.max(initial=0.0)), rounding(row["fun"])
+    require_figure(record, "fun", at_x.value, noise)
+    require_figure(record, "violation", violation, noise)
+    # From the two columns just checked, so that rounding cannot move it across the tolerance.
+    residual = max(row["fun"] - row["reference_value"], row["violation"], 0.0)
+    require_figure(record, "residual", residual)
+    if "reached" in row:
+        require_figure(record, "reached", residual <= settings["tol"])
+    if "near_largest" in row:
+        shortfall = at_x.constraints.max() - at_x.constraints
+        least, most = (np.sum(shortfall <= NEAR_LARGEST + margin) for margin in (-noise, noise))
+        require(least <= row["near_largest"] <= most, "its near_largest is not that of its point")
+    if settings["method"] == "rls":
+        start = problem.evaluate(record.arrays["slater_x"])
+        worst = float(start.constraints.max())
+        require(worst < 0, "its Slater point is not strictly feasible")
+        require_figure(record, "rls_k", last_worker(start.value, worst, 0.0, settings["tol"]))
+
+
+def _check_counts(record: Record) -> None:
+    """Only solving again could confirm a count. Here, the row must agree with its own history."""
+    row, settings, history = record.row, record.settings, record.history
+    if row.get("one_steps"):
+        require_figure(record, "steps_per_one_step", row["inner_steps"] / row["one_steps"])
+        require(0 <= row["early_stop_ratio"] <= 1, "its early_stop_ratio is not a share")
+    if settings["method"] == "rls" and not settings["serial"]:
+        require_figure(record, "calls_per_worker", row["oracle_calls"] / (row["rls_k"] + 1))
+    if settings["method"] == "paper" and "largest" in settings:
+        estimate = condition_estimate(settings["largest"], row["penalty"], row["growth"])
+        require_figure(record, "condition", estimate)
+    if history is None:
+        _require_thinned(record, "history")
+        return
+    calls = np.append(history["oracle_calls"], row["oracle_calls"])
+    require((np.diff(calls) >= 0).all(), "its history does not rise to its oracle_calls")
+    if settings["method"] == "rls":
+        require_figure(record, "oracle_calls", history["oracle_calls"][-1])
+    elif settings["method"] == "paper" and row["status"] in ("solved", "interrupted"):
+        require_figure(record, "one_steps", len(history))  # Either ends a run between two steps.
+        for column in ("oracle_calls", "inner_steps", "penalty", "growth"):
+            require_figure(record, column, history[column][-1])
+        if row["status"] == "interrupted":
+            require_figure(record, "certified_gap", history["certified_gap"][-1])
+
+
+def _require_thinned(record: Record, part: str) -> None:
+    require(part in record.thinned, f"its {part} is missing, and is not marked as thinned")
+    raise NotChecked(f"its {part} was thinned away")
+
+
+def _check_certificate(record: Record, problem: Oracle) -> None:
+    row, certificate = record.row, record.certificate
+    solved, tol = row["status"] == "solved", record.settings["tol"]
+    if solved:
+        require(row["certified_gap"] <= tol, "it is called solved with a gap above its tolerance")
+    if certificate is None:
+        if row["verified"] or solved:
+            _require_thinned(record, "certificate")
+        raise NotChecked("it ended before it had a certificate")
+
+    require(certificate.kind == "optimality", "its certificate does not claim optimality")
+    require(np.array_equal(certificate.x, record.x), "its certificate is about another point")
+    verdict = px.verify(problem, certificate)
+    require(verdict, f"its certificate is rejected: {verdict.reason}")
+    require_figure(record, "verified", True)
+    require(
+        row["fun"] - verdict.outright_gap <= row["reference_value"] + 10 * rounding(row["fun"]),
+        "its certificate proves that f* is above the reference value",
+    )
+    if solved:
+        require_figure(record, "certified_gap", certificate.gap)
+    if record.settings["method"] == "paper" and (solved or certificate.penalty):
+        require(solved, "its certificate is that of the stop rule, and its status is not solved")
+        require_figure(record, "penalty", certificate.penalty)
+        require_figure(record, "growth", 2 * certificate.gap / certificate.distance**2)
+
+    multipliers = np.asarray(record.multipliers)
+    sums = np.bincount(certificate.functions + 1, certificate.weights, len(multipliers) + 1)
+    require(
+        np.allclose(multipliers, sums[1:], rtol=1e-9, atol=0),
+        "its multipliers are not the sums of its certificate's weights",
+    )

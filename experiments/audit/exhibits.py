@@ -1,0 +1,86 @@
+"""The paper's tables and figures, drawn from the audited runs and from nothing else."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from matplotlib.figure import Figure
+
+from experiments.audit.claims.verdicts import Runs
+from experiments.audit.document import Block, Grid, Image, Paragraph
+from experiments.audit.folder import Audited
+from experiments.audit.seeds import seed_table
+from experiments.harness.experiment import Options
+from experiments.harness.plots import save_figure
+
+# The tables and figures of each experiment, by file name, with a caption for each figure.
+TABLES = {
+    "table_1": ("schematics",),
+    "table_2": ("qcqp_small",),
+    "table_3": ("qcqp_active",),
+    "table_4": ("qcqp_large",),
+    "table_5": ("neyman_pearson", "fairness"),
+}
+FIGURES = {
+    "figure_1": ("schematics", "The order of the parameter search."),
+    "figure_2": ("schematics", "Where one run spends its oracle calls."),
+    "figure_3": ("qcqp_small", "The two bounds on a small QCQP."),
+    "figure_4": ("qcqp_active", "The two bounds as the active set grows."),
+    "figure_5": ("neyman_pearson", "Binary Neyman-Pearson classification, against RLS."),
+    "figure_6": ("neyman_pearson", "Multi-class Neyman-Pearson classification, against RLS."),
+    "figure_7": ("fairness", "The smooth fairness problem, against RLS."),
+    "figure_8": ("fairness", "The nonsmooth fairness problem, against RLS."),
+}
+
+
+def caveats(audit: Audited) -> list[str]:
+    """How an experiment's confirmed runs fall short of the paper's."""
+    if not audit.shown:
+        return [f"There is no usable run of {audit.name}."]
+    found = []
+    if audit.quick:
+        found.append(f"{audit.name} has the runs of --quick: not the paper's sizes or budgets.")
+    failed = len(audit.shown) - len(audit.drawable)
+    unconfirmed = len(audit.drawable) - len(audit.confirmed)
+    for count, state in (
+        (audit.grid_size - len(audit.shown), "not stored"),
+        (failed, "failed the evidence check and left out"),
+        (unconfirmed, "not evaluated again, and so behind no verdict"),
+    ):
+        if count:
+            found.append(f"Runs of {audit.name} {state}: {count} of {audit.grid_size}.")
+    return found
+
+
+def _title(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def tables(audits: dict[str, Audited], confirmed: Runs) -> Iterator[Block]:
+    for name, experiments in TABLES.items():
+        parts = [audits[experiment] for experiment in experiments]
+        if not (records := [record for part in parts for record in part.drawable]):
+            yield Paragraph(f"{_title(name)} has no runs to show.", "warning")
+            continue
+        # Table 5 looks in its folder for its other half, and must find no run there unaudited.
+        with TemporaryDirectory() as empty:
+            yield from map(Grid, parts[0].experiment.tables(records, Options(out=Path(empty))))
+        if notes := [note for part in parts for note in caveats(part)]:
+            yield Paragraph(" ".join(notes), "warning")
+        if over_seeds := seed_table(experiments[0], confirmed[experiments[0]]):
+            yield Grid(over_seeds)
+
+
+def figures(audits: dict[str, Audited]) -> Iterator[Block]:
+    drawn: dict[str, Figure] = {}
+    for audit in audits.values():
+        if audit.drawable:
+            drawn |= audit.experiment.figures(audit.drawable)
+    with TemporaryDirectory() as scratch:
+        for name, (experiment, caption) in FIGURES.items():
+            if name not in drawn:
+                yield Paragraph(f"{_title(name)} has no run with a history to show.", "warning")
+                continue
+            save_figure(drawn[name], Path(scratch), name)
+            words = " ".join([f"{_title(name)}.", caption, *caveats(audits[experiment])])
+            yield Image(name, words, Path(scratch, f"{name}.png").read_bytes())

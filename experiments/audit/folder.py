@@ -1,0 +1,127 @@
+"""Audit a folder's checkpoints, and pick from each the runs that the report shows."""
+
+import sys
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from experiments.audit.checks import Checked, NotChecked, Refuted
+from experiments.audit.evidence import check_run
+from experiments.datasets import DataUnavailable
+from experiments.harness.checkpoint import CheckpointError, read_checkpoint
+from experiments.harness.experiment import NAMES, Experiment, Options, load_experiment
+from experiments.harness.record import Record, run_key
+from papex_nb.problems.oracle import Oracle
+
+# The settings that name an instance. The others say how it was solved.
+_INSTANCE_SETTINGS = ("problem", "n", "m", "largest", "active", "seed")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Which runs the tables and verdicts use. Every stored run is checked, whatever this says."""
+
+    quick: bool = False
+    seed: int = 0
+    seeds: int | None = None
+
+
+@dataclass
+class Audited:
+    """One checkpoint. `shown` has those of its runs that are in `grid`, in that order."""
+
+    experiment: Experiment
+    runs: list[Checked] = field(default_factory=list)
+    damage: str | None = None
+    shown: list[Checked] = field(default_factory=list)
+    grid_size: int = 0
+    quick: bool = False
+    advice: set[str] = field(default_factory=set)  # For the terminal: it names local paths.
+
+    @property
+    def name(self) -> str:
+        return self.experiment.name
+
+    @property
+    def missing(self) -> bool:
+        return not self.runs and self.damage is None
+
+    @property
+    def failed(self) -> bool:
+        return self.damage is not None or any(run.failed for run in self.runs)
+
+    @property
+    def drawable(self) -> list[Record]:
+        return [run.record for run in self.shown if not run.failed]
+
+    @property
+    def confirmed(self) -> list[Record]:
+        return [run.record for run in self.shown if run.supports_verdicts]
+
+
+def audit_folder(folder: Path, data_dir: Path | None, scope: Scope, jobs: int = 1) -> list[Audited]:
+    """Audit every experiment. With no `data_dir`, a data set that is not cached is downloaded."""
+    audits = [Audited(load_experiment(name)) for name in NAMES]
+    with threadpool_limits(1, user_api="blas"):
+        for audit in audits:
+            try:
+                records = read_checkpoint(folder / f"{audit.name}.h5", strict=False)
+            except (CheckpointError, OSError) as error:
+                audit.damage = str(error)
+                continue
+            if records:
+                _check_runs(audit, records, data_dir, jobs)
+                _select(audit, scope)
+    return audits
+
+
+def _check_runs(audit: Audited, records: list[Record], data_dir: Path | None, jobs: int) -> None:
+    instances: dict[str, list[Record]] = defaultdict(list)
+    for record in records:
+        instances[repr([record.settings.get(name) for name in _INSTANCE_SETTINGS])].append(record)
+    groups = [instances[name] for name in sorted(instances)]
+    pool = ThreadPoolExecutor(jobs)  # The kernels and LAPACK release the interpreter's lock.
+    try:
+        results = pool.map(partial(_check_instance, audit, data_dir), groups)
+        for checked in tqdm(
+            results, audit.name, len(groups), unit="instance", file=sys.stderr, disable=None
+        ):
+            audit.runs += checked
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _check_instance(audit: Audited, data_dir: Path | None, records: list[Record]) -> list[Checked]:
+    problem: Oracle | Refuted | NotChecked
+    try:
+        problem = audit.experiment.problem(records[0].settings, data_dir)
+    except DataUnavailable as error:
+        problem = NotChecked("its data set is not available")
+        audit.advice.add(str(error).partition("\n")[0])
+    except (LookupError, TypeError, ValueError) as error:
+        problem = Refuted(f"its settings give no instance ({type(error).__name__}: {error})")
+    checked = [check_run(record, problem) for record in records]
+    return [replace(run, record=replace(run.record, certificate=None)) for run in checked]
+
+
+def _select(audit: Audited, scope: Scope) -> None:
+    """Show the full grid if any run belongs to it alone, and else the quick one."""
+    by_key = {run.record.key: run for run in audit.runs}
+    stored = (run.record.settings.get("seed") for run in audit.runs)
+    seeds = sorted({seed for seed in stored if isinstance(seed, int) and seed >= scope.seed})
+
+    def keys(quick: bool) -> list[str]:
+        chosen = seeds[: scope.seeds] or [scope.seed]
+        grids = (audit.experiment.grid(Options(quick=quick, seed=seed)) for seed in chosen)
+        return [run_key(settings) for grid in grids for settings in grid]
+
+    full, quick = keys(False), keys(True)
+    only_full = set(full) - set(quick)
+    audit.quick = bool(only_full) and (scope.quick or only_full.isdisjoint(by_key))
+    grid = quick if audit.quick else full
+    audit.shown, audit.grid_size = [by_key[key] for key in grid if key in by_key], len(grid)

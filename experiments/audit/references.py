@@ -1,0 +1,51 @@
+"""Check a stored reference value from its point and multipliers, by weak duality."""
+
+import numpy as np
+
+import papex_nb as px
+from experiments.audit.checks import NotChecked, require, require_figure, rounding
+from experiments.harness.record import Record
+from experiments.qcqp_runs import ACTIVE_TOLERANCE
+from papex_nb._arrays import Floats
+from papex_nb.problems.oracle import Oracle
+
+_KKT_LIMIT = 1e-6  # As when the reference was accepted. The value's error is of second order in it.
+_ACCURACY = 1e-8  # A hundredth of the tolerance by which the runs are judged.
+
+
+def check_reference(record: Record, problem: Oracle) -> None:
+    """A feasible point bounds f* from above, and the Lagrangian's least value from below."""
+    x, multipliers = record.arrays["reference_x"], record.arrays["reference_multipliers"]
+    value, call = record.row["reference_value"], problem.evaluate(x)
+    constraints, allowed = call.constraints, _ACCURACY + rounding(value)
+    outside = np.linalg.norm(problem._region.clamp(x) - x)
+    require(
+        outside <= _ACCURACY and constraints.max(initial=0.0) <= _KKT_LIMIT,
+        "its reference point is not feasible",
+    )
+    require(
+        (multipliers >= 0).all() and multipliers @ np.abs(constraints) <= _KKT_LIMIT,
+        "a reference multiplier is negative, or belongs to a slack constraint",
+    )
+    require_figure(record, "reference_value", call.value + multipliers @ constraints, allowed)
+    if "active" in record.row:
+        require_figure(record, "active", int(np.sum(np.abs(constraints) <= ACTIVE_TOLERANCE)))
+        require_figure(record, "multiplier_norm", multipliers.sum())
+
+    binding = np.flatnonzero(multipliers)
+    slope = call.gradient + multipliers[binding] @ call.constraint_gradients(binding)
+    fall = _largest_fall(problem, x, slope)
+    if fall > allowed and isinstance(problem, px.Fairness) and not problem.smooth:
+        raise NotChecked(
+            "a feasible point attains it, but one subgradient of the hinge loss cannot prove that "
+            "no point is better"
+        )
+    require(fall <= allowed, f"its reference point is not optimal: f* may be {fall:.1e} lower")
+
+
+def _largest_fall(problem: Oracle, x: Floats, slope: Floats) -> float:
+    """How far the Lagrangian can lie below its value at x, where it has this subgradient."""
+    if problem.modulus:
+        return float(slope @ slope) / (2 * problem.modulus)
+    ball = problem._region  # With no ball, its radius is infinite.
+    return float(slope @ (x - ball.center) + ball.radius * np.linalg.norm(slope))

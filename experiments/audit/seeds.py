@@ -1,0 +1,92 @@
+"""What the paper's one instance for each row cannot show: medians and ranges over seeds."""
+
+from collections.abc import Sequence
+from statistics import median
+
+from experiments.audit.claims.verdicts import Runs, accurate, grouped, stopped
+from experiments.classification_runs import TRUE_ERROR
+from experiments.harness.record import Record, Row
+from experiments.harness.tables import Column, Table
+from experiments.published import printed_row
+
+# For each experiment: its table, and the settings that name a row there, with their headings.
+_TABLES = {
+    "qcqp_small": (2, {"m": "m", "largest": "L"}),
+    "qcqp_active": (3, {"m": "m", "active": "active"}),
+    "qcqp_large": (4, {"n": "n", "m": "m"}),
+}
+_MISSED = "A run missed if its method's own stop rule ended it with a residual above its tolerance."
+
+
+def _missed(runs: Sequence[Record]) -> str:
+    ended = [run for run in runs if stopped(run)]
+    return f"{sum(not accurate(run) for run in ended)} of {len(ended)}"
+
+
+def _median_and_range(runs: Sequence[Record], column: str, spec: str) -> str:
+    values = [run.row[column] for run in runs]
+    return f"{median(values):{spec}} ({min(values):{spec}} to {max(values):{spec}})"
+
+
+def stop_rule_table(runs: Runs) -> Table:
+    """How often each method's own stop rule missed. A run stopped by the true error has none."""
+    rows = []
+    for experiment, records in runs.items():
+        own = [run for run in records if run.settings.get("stop") != TRUE_ERROR]
+        for (method,), group in grouped(own, "method").items():
+            shares = [run.row["residual"] / run.settings["tol"] for run in group if stopped(run)]
+            rows.append(
+                {
+                    "experiment": experiment,
+                    "method": method,
+                    "seeds": len({run.settings.get("seed") for run in group} - {None}) or None,
+                    "missed": _missed(group),
+                    "worst": max(shares, default=None),
+                    "unfinished": len(group) - len(shares),
+                }
+            )
+    columns = [
+        *(Column(name, name) for name in ("experiment", "method", "seeds", "missed")),
+        Column("worst", "worst residual over tolerance", ".3g"),
+        Column("unfinished", "ended otherwise"),
+    ]
+    return Table("stop_rules", "How often a stop rule missed its tolerance", columns, rows, _MISSED)
+
+
+def seed_table(experiment: str, records: Sequence[Record]) -> Table | None:
+    """A row for each row of the paper's table, over all seeds. None if there is only one."""
+    seeds = {run.settings.get("seed") for run in records}
+    if experiment not in _TABLES or len(seeds) < 2:
+        return None
+    number, headings = _TABLES[experiment]
+    groups: dict[tuple[object, ...], list[Record]] = {}
+    for run in records:
+        groups.setdefault(tuple(map(run.settings.get, (*headings, "mu1"))), []).append(run)
+    rows = [_seed_row(group, number, list(headings)) for group in groups.values()]
+    columns = [
+        *(Column(name, heading) for name, heading in headings.items()),
+        *(Column(name, name) for name in ("method", "mu1", "seeds")),
+        Column("printed_steps", "printed calls"),
+        Column("inner_steps", "inner steps"),
+        Column("oracle_calls", "oracle calls"),
+        Column("residual", "residual"),
+        Column("missed", "missed"),
+    ]
+    title = f"Table {number} over {len(seeds)} seeds"
+    return Table(f"seeds_{number}", title, columns, rows, f"Median (least to most). {_MISSED}")
+
+
+def _seed_row(runs: list[Record], number: int, sizes: list[str]) -> Row:
+    settings = runs[0].settings
+    row = settings | {
+        "seeds": len(runs),
+        "inner_steps": _median_and_range(runs, "inner_steps", ".0f"),
+        "oracle_calls": _median_and_range(runs, "oracle_calls", ".0f"),
+        "residual": _median_and_range(runs, "residual", ".1e"),
+        "missed": _missed(runs),
+    }
+    if settings["method"] == "paper":
+        keys = [*sizes, "mu1"] if number == 2 else sizes
+        printed = printed_row(number, **{key: settings[key] for key in keys})
+        row["printed_steps"] = printed.get("inner_steps")
+    return row

@@ -1,0 +1,223 @@
+"""Every rule holds on the paper's own figures, and fails on figures that contradict it."""
+
+from copy import deepcopy
+
+import numpy as np
+import pytest
+
+from experiments.audit.claims import CLAIMS
+from experiments.audit.claims.verdicts import Verdict, combine, every
+from experiments.audit.discrepancies import discrepancies
+from experiments.audit.seeds import seed_table, stop_rule_table
+from experiments.harness.record import Record
+from experiments.published import printed_table
+from papex_nb.result import HISTORY
+
+HOLDS, IN_PART, FAILS, UNKNOWN = Verdict
+BY_NAME = {claim.name: claim for claim in CLAIMS}
+SETTINGS = ("n", "m", "largest", "active", "mu1", "bundle_size", "tol")
+
+
+def bounds(final_lower=None):
+    """Bounds as the paper describes them: two guesses that fail, and then a steady approach."""
+    history = np.zeros(40, HISTORY)
+    history["upper"] = 0.7 ** np.arange(40)
+    history["lower"] = -history["upper"]
+    history["lower"][[2, 5]] = 0.1, -3
+    history["penalty"], history["growth"] = [2] * 3 + [8] * 37, [4] * 5 + [1] * 35
+    if final_lower is not None:
+        history["lower"][-1] = final_lower
+    return history
+
+
+def descent(calls):
+    """A history that reaches 1e-2, 1e-4 and 1e-6 after these calls."""
+    history = np.zeros(4, HISTORY)
+    history["oracle_calls"], history["fun"] = [1, *calls], [1, 9e-3, 9e-5, 9e-7]
+    return history
+
+
+def record(settings, row, history=None):
+    usual = {"status": "solved", "residual": 9e-7, "reference_value": 0.0, "multiplier_norm": 100}
+    defaults = {"method": "paper", "seed": 0, "tol": 1e-6, "bundle_size": 50}
+    return Record(defaults | settings, usual | row, np.zeros(1), history=history)
+
+
+def from_table(number):
+    for row in printed_table(number):
+        history = bounds(5e-5 if row["active"] == 100 else None)
+        yield record({name: row[name] for name in SETTINGS if name in row}, row, history)
+
+
+def from_table_5(*problems):
+    for name in problems:
+        rows = [row for row in printed_table(5) if row["problem"] == name.removeprefix("fairness_")]
+        calls = (10, 100, 1000) if "nonsmooth" in name else (50, 100, 150)
+        for row in rows:
+            for stop in ("true_error", "own_rule"):
+                settings = {"problem": name, "mu1": row["mu1"], "stop": stop}
+                yield record(settings, row | {"oracle_calls": calls[-1]}, descent(calls))
+        k = rows[0]["rls_k"]
+        counts = {"rls_k": k, "calls_per_worker": 1200, "oracle_calls": 1200 * (k + 1)}
+        settings = {"problem": name, "method": "rls", "serial": False, "stop": "true_error"}
+        yield record(settings, counts | {"reached": True})
+
+
+@pytest.fixture
+def runs():
+    """The printed tables, with curves and counts as the text describes its figures."""
+    return {
+        "qcqp_small": list(from_table(2)),
+        "qcqp_active": list(from_table(3)),
+        "qcqp_large": list(from_table(4)),
+        "neyman_pearson": list(from_table_5("binary", "multiclass")),
+        "fairness": list(from_table_5("fairness_smooth", "fairness_nonsmooth")),
+    }
+
+
+def chosen(runs, where):
+    return [r for group in runs.values() for r in group if where.items() <= r.settings.items()]
+
+
+def rows(where=(), **columns):
+    def change(runs):
+        for run in chosen(runs, dict(where)):
+            run.row.update(columns)
+
+    return change
+
+
+def curves(where=(), **fields):
+    def change(runs):
+        for run in chosen(runs, {"method": "paper", **dict(where)}):
+            for name, values in fields.items():
+                if len(run.history) == len(values):
+                    run.history[name] = values
+
+    return change
+
+
+STEADY = 0.7 ** np.arange(40)
+INACCURATE, UNFINISHED = rows(residual=0.1), rows(status="limit")
+RLS_FEWER = rows({"method": "rls"}, oracle_calls=100)
+RLS_FEWER_PER_WORKER = rows({"method": "rls"}, calls_per_worker=100)
+
+# For each claim, a change that contradicts each of its rules.
+CONTRADICTIONS = {
+    "small-stop": [INACCURATE],
+    "small-robust": [rows({"mu1": 1000}, residual=2e-6)],
+    "small-condition": [rows(condition=1001), rows(condition=2001)],
+    "small-bundle": [UNFINISHED, rows({"m": 200}, inner_steps=3000), rows(active=50)],
+    "small-early": [rows(early_stop_ratio=0.99), rows(steps_per_one_step=26)],
+    "small-bounds": [
+        curves(lower=-STEADY),
+        curves(lower=-STEADY * ([1, 5] + [1] * 38)),
+        curves(upper=STEADY * ([1] * 39 + [2])),
+    ],
+    "small-rates": [curves(lower=-(0.9 ** np.arange(40)))],
+    "active-count": [rows({"active": 100}, inner_steps=900)],
+    "active-stop": [INACCURATE],
+    "active-bundle": [
+        UNFINISHED,
+        rows({"active": 100}, status="limit"),
+        rows({"active": 100}, inner_steps=1700),
+    ],
+    "active-guesses": [
+        curves(lower=-STEADY),
+        lambda runs: (curves(lower=STEADY)(runs), rows(penalty=512, growth=1)(runs)),
+    ],
+    "large-bundle": [UNFINISHED, INACCURATE],
+    "large-time": [rows({"n": 20_000}, seconds=1), rows(seconds=400)],
+    "np-rls": [RLS_FEWER, RLS_FEWER_PER_WORKER],
+    "np-workers": [rows({"method": "rls", "problem": "binary"}, oracle_calls=500)],
+    "np-accuracy": [INACCURATE] * 2,
+    "np-certificate": [rows(certified_gap=2e-4), rows(certified_gap=1e-9)],
+    "np-stop": [rows({"stop": "own_rule"}, residual=2e-6)] * 2,
+    "fair-rls": [RLS_FEWER] * 2 + [RLS_FEWER_PER_WORKER] * 2,
+    "fair-accuracy": [INACCURATE] * 2,
+    "fair-certificate": [rows(certified_gap=2e-4), rows(certified_gap=9e-7)],
+    "fair-stop": [rows({"stop": "own_rule"}, residual=2e-6)] * 2,
+    "fair-linear": [curves(oracle_calls=[1, 2, 15, 150])],
+    "fair-sublinear": [curves(oracle_calls=[1, 300, 650, 1000])],
+}
+
+
+@pytest.mark.parametrize("name", BY_NAME)
+def test_each_rule_goes_each_way(runs, name):
+    claim = BY_NAME[name]
+    assert claim.judge({key: runs[key] for key in claim.experiments})[0] is HOLDS
+    assert {outcome.verdict for outcome in claim.judge({})[1]} == {UNKNOWN}
+    for rule, contradict in zip(claim.rules, CONTRADICTIONS[name], strict=True):
+        changed = deepcopy(runs)
+        contradict(changed)
+        assert rule.measure(changed).verdict is FAILS, rule.text
+        assert claim.judge(changed)[0] in (FAILS, IN_PART)
+
+
+def test_one_miss_is_a_partial_verdict_with_its_count(runs):
+    runs["qcqp_small"][7].row["residual"] = 3e-6
+    verdict, (outcome,) = BY_NAME["small-stop"].judge(runs)
+    assert verdict is IN_PART
+    assert outcome.evidence == "True of 31 of 32 runs. The worst residual is 3 times its tolerance."
+
+
+def test_the_fast_method_neither_helps_nor_harms_a_verdict(runs):
+    runs["qcqp_small"].append(record({"method": "fast"}, {"residual": 1.0}))
+    assert BY_NAME["small-stop"].judge(runs)[0] is HOLDS
+
+
+def test_a_spent_budget_decides_only_what_it_can(runs):
+    rows({"method": "rls"}, residual=0.1, reached=False, calls_per_worker=20)(runs)
+    in_all, per_worker = BY_NAME["np-rls"].judge(runs)[1]
+    assert (in_all.verdict, per_worker.verdict) == (HOLDS, UNKNOWN)
+    assert "RLS more than 20." in per_worker.evidence
+    assert BY_NAME["np-workers"].judge(runs)[0] is UNKNOWN
+
+
+@pytest.mark.parametrize(
+    ("parts", "whole"),
+    [
+        ([HOLDS, HOLDS], HOLDS),
+        ([HOLDS, UNKNOWN], UNKNOWN),
+        ([HOLDS, FAILS], IN_PART),
+        ([IN_PART, UNKNOWN], IN_PART),
+        ([FAILS, UNKNOWN], FAILS),
+    ],
+)
+def test_how_outcomes_combine(parts, whole):
+    assert combine(parts) is whole
+
+
+def test_half_of_the_cases_is_not_enough():
+    assert every([True, False], "runs").verdict is FAILS
+    assert every([True, True, False], "runs").verdict is IN_PART
+
+
+def test_medians_ranges_and_misses_over_seeds():
+    ends = [(100, 1e-8, "solved"), (900, 4e-6, "solved"), (200, 1e-2, "limit")]
+    seeds = [
+        record(
+            {"m": 50, "largest": 5, "mu1": 10, "seed": seed},
+            {"inner_steps": steps, "oracle_calls": 7, "residual": residual, "status": status},
+        )
+        for seed, (steps, residual, status) in enumerate(ends)
+    ]
+    assert seed_table("qcqp_small", seeds[:1]) is None
+    (cells,) = seed_table("qcqp_small", seeds).cells()
+    assert cells[4:] == [
+        "3", "347", "200 (100 to 900)", "7 (7 to 7)", "4.0e-06 (1.0e-08 to 1.0e-02)", "1 of 2",
+    ]  # fmt: skip
+    (cells,) = stop_rule_table({"qcqp_small": seeds}).cells()
+    assert cells == ["qcqp_small", "paper", "3", "1 of 2", "4", "1"]
+
+
+def test_discrepancies_follow_from_the_printed_figures():
+    text = " ".join(discrepancies())
+    for fact in ("0 of its 32", "gives 32 of them", "it is 1.32", "3 of the 4 rows", "5.1e-05"):
+        assert fact in text
+
+    def mended(number):
+        columns = {"residual": 1e-7, "inner_steps": 10_000}
+        return [row | columns | {"condition": row.get("largest")} for row in printed_table(number)]
+
+    assert len(discrepancies(mended)) == len(discrepancies()) - 3
