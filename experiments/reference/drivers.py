@@ -1,7 +1,6 @@
 """Ipopt and SLSQP, each run on a `Program`. They return a point, which the caller must check."""
 
 import importlib
-import time
 import warnings
 from functools import cache
 from types import SimpleNamespace
@@ -14,7 +13,6 @@ from experiments.reference.program import Program
 from papex_nb._arrays import Floats
 
 _MAX_ITERATIONS = 3000
-_IPOPT_OUT_OF_TIME = -4  # Maximum_CpuTime_Exceeded
 
 
 @cache
@@ -57,8 +55,6 @@ def run_ipopt(
     for name, value in options.items():
         problem.add_option(name, value)
     x, info = problem.solve(start)
-    if info["status"] == _IPOPT_OUT_OF_TIME:
-        raise TimeoutError(f"Ipopt ran for more than {options['max_cpu_time']} s")
     return x, info["mult_g"]
 
 
@@ -86,15 +82,8 @@ def ipopt(program: Program, start: Floats, tol: float, **options: Any) -> Floats
     return run_ipopt(callbacks, start, free, len(program.values(start)) - 1, settings)[0]
 
 
-def slsqp(program: Program, start: Floats, tol: float, time_limit: float = np.inf) -> Floats:
+def slsqp(program: Program, start: Floats, tol: float) -> Floats:
     """Solve with SciPy's SLSQP, given analytic gradients and all constraints as one vector."""
-    deadline = time.perf_counter() + time_limit
-
-    def gradient(x: Floats) -> Floats:
-        if time.perf_counter() > deadline:
-            raise TimeoutError(f"SLSQP ran for more than {time_limit} s")
-        return program.jacobian(x)[0].copy()
-
     constraints = {
         "type": "ineq",
         "fun": lambda x: -program.values(x)[1:],
@@ -105,7 +94,7 @@ def slsqp(program: Program, start: Floats, tol: float, time_limit: float = np.in
         return scipy.optimize.minimize(
             lambda x: program.values(x)[0],
             start,
-            jac=gradient,
+            jac=lambda x: program.jacobian(x)[0].copy(),
             method="SLSQP",
             constraints=constraints if len(program.values(start)) > 1 else (),
             options={"ftol": tol, "maxiter": _MAX_ITERATIONS},

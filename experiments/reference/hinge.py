@@ -1,7 +1,7 @@
 """Sums of hinges in epigraph form: a linear program, apart from the ball."""
 
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
@@ -77,7 +77,7 @@ def feasibility_epigraph(sums: MarginSums, radius: float) -> Epigraph:
     )
 
 
-def by_highs(form: Epigraph, method: str, solver: str, time_limit: float = np.inf) -> Candidate:
+def by_highs(form: Epigraph, method: str, solver: str) -> Candidate:
     """Solve without the ball, which must turn out to be slack. `method` is one of `linprog`'s."""
     found = scipy.optimize.linprog(
         form.cost,
@@ -85,10 +85,7 @@ def by_highs(form: Epigraph, method: str, solver: str, time_limit: float = np.in
         b_ub=form.limits,
         bounds=np.column_stack([form.lower, np.full(len(form.lower), np.inf)]),
         method=method,
-        options={"time_limit": time_limit},
     )
-    if found.status == 1 and time_limit < np.inf:
-        raise TimeoutError(f"{solver} ran for more than {time_limit} s")
     if not found.success:
         raise UnreliableReference(f"{solver} did not solve the hinge problem: {found.message}")
     # With dependent features many x give the same scores. The shortest best fits the ball.
@@ -103,7 +100,7 @@ def by_highs(form: Epigraph, method: str, solver: str, time_limit: float = np.in
     return _assess(form, v, np.append(-found.ineqlin.marginals, 0.0), solver)
 
 
-def by_ipopt(form: Epigraph, tol: float, **extra: Any) -> tuple[Candidate, list[Floats]]:
+def by_ipopt(form: Epigraph, tol: float) -> tuple[Candidate, list[Floats]]:
     """Solve with the ball as the last constraint. Return each iterate's x as well."""
     n, entries, rows = form.dimension, form.matrix, form.matrix.tocsr()
     diagonal, iterates = np.arange(n), []
@@ -125,7 +122,7 @@ def by_ipopt(form: Epigraph, tol: float, **extra: Any) -> tuple[Candidate, list[
         hessianstructure=lambda: (diagonal, diagonal),
     )
     # Approximate minimum degree that allows for dense rows, which the means are.
-    options = drivers.ipopt_options(tol) | {"mumps_pivot_order": 6} | extra
+    options = drivers.ipopt_options(tol) | {"mumps_pivot_order": 6}
     options["mu_min"] = tol / 100  # The gap is the barrier parameter times thousands of rows.
     start = np.where(form.lower == 0, 1.0, 0.0)
     v, multipliers = drivers.run_ipopt(callbacks, start, form.lower, len(form.limits) + 1, options)

@@ -16,6 +16,7 @@ from papex_nb._arrays import Floats
 from papex_nb.problems.oracle import Oracle
 
 OURS = "papex_nb"
+_OUR_TIME_LIMIT = 120.0  # It includes compiling, on the first run.
 
 # Ipopt's time depends on how it steers the barrier, so it runs both ways and the better counts.
 _IPOPT_SETUPS: tuple[dict[str, Any], ...] = ({}, {"mehrotra_algorithm": "yes"})
@@ -33,9 +34,8 @@ def solve(problem: Oracle, **options: Any) -> px.Result:
 def ours(build: Callable[[], Oracle]) -> Entrant:
     """The default method, with no choice of tolerance. Building the problem is on the clock."""
 
-    def run(_: float, cap: float) -> Floats:
-        # The limit is on wall time, and the first run may have to compile.
-        result = solve(build(), time_limit=10 * cap)
+    def run(_: float) -> Floats:
+        result = solve(build(), time_limit=_OUR_TIME_LIMIT)
         if not result.success:
             raise GaveUp(f"ended as {result.status}")
         return result.x
@@ -44,7 +44,7 @@ def ours(build: Callable[[], Oracle]) -> Entrant:
 
 
 def slsqp(build: Callable[[], Program], dimension: int) -> Entrant:
-    return Entrant("SLSQP", lambda tol, cap: drivers.slsqp(build(), np.zeros(dimension), tol, cap))
+    return Entrant("SLSQP", lambda tol: drivers.slsqp(build(), np.zeros(dimension), tol))
 
 
 def ipopt(build: Callable[[], Program], dimension: int) -> list[Entrant]:
@@ -59,9 +59,9 @@ def ipopt_lbfgs(build: Callable[[], Program], dimension: int) -> Entrant:
 def _ipopt(
     name: str, build: Callable[[], Program], dimension: int, setup: dict[str, Any]
 ) -> Entrant:
-    def run(tol: float, cap: float) -> Floats:
+    def run(tol: float) -> Floats:
         _require(drivers.have_ipopt())
-        options = _MUMPS | setup | {"max_cpu_time": cap}
+        options = _MUMPS | setup
         return drivers.ipopt(build(), np.zeros(dimension), tol, **options)
 
     return Entrant(name, run)
@@ -70,31 +70,29 @@ def _ipopt(
 def on_epigraph(form: hinge.Epigraph) -> list[Entrant]:
     """Ipopt and HiGHS, given a hinge problem as a linear program rather than as an oracle."""
 
-    def by_ipopt(tol: float, cap: float) -> Floats:
+    def by_ipopt(tol: float) -> Floats:
         _require(drivers.have_ipopt())
-        return hinge.by_ipopt(form, tol, max_cpu_time=cap)[0].x
+        return hinge.by_ipopt(form, tol)[0].x
 
     return [
         Entrant("Ipopt", by_ipopt, (1e-8, 1e-10, 1e-12)),
-        Entrant("HiGHS", lambda _, cap: hinge.by_highs(form, "highs-ipm", "HiGHS", cap).x, (TOL,)),
+        Entrant("HiGHS", lambda _: hinge.by_highs(form, "highs-ipm", "HiGHS").x, (TOL,)),
     ]
 
 
 def clarabel(curvatures: Floats, c: Floats, d: Floats) -> Entrant:
     """Clarabel on a strongly convex QCQP, given its matrices or only their diagonals."""
 
-    def run(tol: float, cap: float) -> Floats:
+    def run(tol: float) -> Floats:
         _require(importlib.util.find_spec("clarabel") is not None)
         import clarabel
 
         objective, matrix, limits = _cone_form(curvatures, c, d)
         cones = [clarabel.SecondOrderConeT(c.shape[1] + 1)] * (len(d) - 1)
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.time_limit = False, cap
+        settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
         found = clarabel.DefaultSolver(objective, c[0], matrix, limits, cones, settings).solve()
-        if found.status == clarabel.SolverStatus.MaxTime:
-            raise TimeoutError
         return np.array(found.x)
 
     return Entrant("Clarabel", run, (1e-5, 1e-6, 1e-7, 1e-8, 1e-10))

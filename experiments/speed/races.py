@@ -23,12 +23,12 @@ from experiments.reference.program import (
 from experiments.reference.qcqp import dense_reference
 from experiments.speed import entrants
 from experiments.speed.rows import mean_row, race_all, race_row
-from experiments.speed.timing import TOL
+from experiments.speed.timing import TOL, race
 from papex_nb._arrays import Floats
 from papex_nb.problems.oracle import Oracle
 
-# Seconds for one run of one solver. The epigraph form needs longer, and is there to be timed.
-CAP, _EPIGRAPH_CAP = 5.0, 15.0
+# Seconds for one run of one peer. The epigraph form needs longer, and is there to be timed.
+_CAP, _EPIGRAPH_CAP = 5.0, 15.0
 _MOST_CALLS_WITH_MANY_ACTIVE = 200
 
 
@@ -47,13 +47,12 @@ class Case(NamedTuple):
 def _qcqp_race(work: str, case: Case, arrays: tuple[Floats, Floats, Floats]) -> Row:
     n = arrays[1].shape[1]
     field = [
-        entrants.ours(case.problem),
         entrants.slsqp(case.program, n),
         *entrants.ipopt(case.program, n),
         entrants.clarabel(*arrays),
     ]
-    ours, *peers = race_all(field, case.true_error, CAP)
-    return race_row(work, ours, peers, "never slower")
+    ours = race(entrants.ours(case.problem), case.true_error)
+    return race_row(work, ours, race_all(field, case.true_error, _CAP), "never slower")
 
 
 def _small_cases(seed: int) -> Iterator[tuple[str, Case, qcqp_instances.DenseInstance]]:
@@ -135,12 +134,11 @@ def _classifier_races(work: str, instance: classification_instances.Instance) ->
         return inside_ball(oracle_program(instance.problem(), hessian), radius)
 
     true_error = Case(instance.problem, program, optimum).true_error
-    field = [entrants.ours(instance.problem), entrants.slsqp(program, n)]
-    field.append(entrants.ipopt_lbfgs(program, n))
+    ours = race(entrants.ours(instance.problem), true_error)
+    field = [entrants.slsqp(program, n), entrants.ipopt_lbfgs(program, n)]
     if not classification.is_hinge(instance):
         field += entrants.ipopt(partial(program, smooth_program(instance)[0].hessian), n)
-    ours, *peers = race_all(field, true_error, CAP)
-    yield race_row(work, ours, peers, "solved, and fastest")
+    yield race_row(work, ours, race_all(field, true_error, _CAP), "solved, and fastest")
 
     if classification.is_hinge(instance):
         form = hinge.epigraph(fairness_sums(instance), radius)

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Callable, Sequence
 
 from experiments.harness.record import Row
-from experiments.speed.timing import Entrant, Timing, race
+from experiments.speed.timing import Entrant, Timing, capped_race
 from papex_nb._arrays import Floats
 
 
@@ -19,22 +19,18 @@ def outcome(timing: Timing) -> str:
 def race_all(
     entrants: Sequence[Entrant], true_error: Callable[[Floats], float], cap: float
 ) -> list[Timing]:
-    """Race each entrant, and keep the best setup of those that share a name."""
+    """Race each peer, and keep the best setup of those that share a name."""
     best: dict[str, Timing] = {}
     for entrant in entrants:
-        timing, held = race(entrant, true_error, cap), best.get(entrant.name)
-        if held is None or _rank(timing) < _rank(held):
+        timing, held = capped_race(entrant, true_error, cap), best.get(entrant.name)
+        if held is None or timing.rank < held.rank:
             best[entrant.name] = timing
     return list(best.values())
 
 
-def _rank(timing: Timing) -> float:
-    return float("inf") if timing.seconds is None else timing.seconds
-
-
 def race_row(work: str, ours: Timing, peers: Sequence[Timing], target: str | None) -> Row:
     """The ratio is the fastest peer's time over ours. The target is met if no peer was faster."""
-    fastest = min(peers, key=_rank)
+    fastest = min(peers, key=lambda peer: peer.rank)
     ratio = None
     if ours.seconds is not None and fastest.seconds is not None:
         ratio = fastest.seconds / ours.seconds
@@ -44,7 +40,7 @@ def race_row(work: str, ours: Timing, peers: Sequence[Timing], target: str | Non
         "against": "; ".join(f"{peer.name} {outcome(peer)}" for peer in peers),
         "ratio": ratio,
         "target": target,
-        "met": _rank(ours) < _rank(fastest) if target else None,
+        "met": ours.rank < fastest.rank if target else None,
     }
     for timing in (ours, *peers):
         prefix = timing.name.lower().replace(" ", "_").replace("-", "")

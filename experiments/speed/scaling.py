@@ -15,7 +15,7 @@ from experiments.harness.record import Row
 from experiments.reference.program import diagonal_program
 from experiments.reference.qcqp import shared_basis_reference
 from experiments.speed import entrants
-from experiments.speed.races import CAP, Case
+from experiments.speed.races import Case
 from experiments.speed.rows import duration, race_row
 from experiments.speed.timing import Timing, race
 
@@ -35,7 +35,7 @@ def _cost(n: int, m: int, seed: int) -> Cost:
     dual = Timing("dual Newton", dual_seconds)
     builders = partial(px.SharedBasisQCQP, *arrays), partial(diagonal_program, *arrays)
     case = Case(*builders, reference.value)
-    timing = race(entrants.ours(case.problem), case.true_error, CAP)
+    timing = race(entrants.ours(case.problem), case.true_error)
     if timing.seconds is None:
         return Cost(timing, dual, None, None)
 

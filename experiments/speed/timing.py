@@ -1,7 +1,10 @@
 """The rules of a race: every solver gets its best settings, and only a verified answer is timed."""
 
 import math
-from collections.abc import Callable
+import multiprocessing
+import signal
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -25,10 +28,10 @@ class GaveUp(Exception):
 
 
 class Entrant(NamedTuple):
-    """`solve` maps the solver's own tolerance and a time limit to a point."""
+    """`solve` maps the solver's own tolerance to a point."""
 
     name: str
-    solve: Callable[[float, float], Floats]
+    solve: Callable[[float], Floats]
     tolerances: tuple[float, ...] = PEER_TOLERANCES
 
 
@@ -38,9 +41,14 @@ class Timing(NamedTuple):
     name: str
     seconds: float | None = None
     failure: str | None = None
-    error: float | None = None
+    error: float = math.nan
     tolerance: float | None = None
     threads: int | None = None
+
+    @property
+    def rank(self) -> float:
+        """The seconds, with a failure behind every time."""
+        return math.inf if self.seconds is None else self.seconds
 
 
 def best_seconds(work: Callable[[], object]) -> float:
@@ -51,49 +59,76 @@ def best_seconds(work: Callable[[], object]) -> float:
     return min(times)
 
 
-def race(entrant: Entrant, true_error: Callable[[Floats], float], cap: float) -> Timing:
-    """Time a solver at the loosest tolerance that truly reaches `TOL`, allowing `cap` s a run."""
+def race(entrant: Entrant, true_error: Callable[[Floats], float]) -> Timing:
+    """Time a solver at the loosest of its tolerances that truly reaches `TOL`."""
+    return list(_standings(entrant, true_error))[-1]
+
+
+def capped_race(entrant: Entrant, true_error: Callable[[Floats], float], cap: float) -> Timing:
+    """Race in a forked process, and end it as soon as one run takes more than `cap` seconds.
+
+    A solver's own time limit will not do: one factorisation can take many minutes.
+    """
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_send_standings, args=(entrant, true_error, sender))
+    child.start()
+    sender.close()
+    standing, failure = Timing(entrant.name), f"over {cap:g} s"
+    try:
+        while receiver.poll(cap):
+            if (message := receiver.recv()) is None:
+                return standing
+            standing = message
+    except EOFError:
+        failure = "crashed"
+    finally:
+        child.kill()
+        child.join()
+        receiver.close()
+    return Timing(entrant.name, failure=failure) if standing.seconds is None else standing
+
+
+def _send_standings(
+    entrant: Entrant, true_error: Callable[[Floats], float], sender: Connection
+) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C, the parent ends this process.
+    for standing in _standings(entrant, true_error):
+        sender.send(standing)
+    sender.send(None)
+
+
+def _standings(entrant: Entrant, true_error: Callable[[Floats], float]) -> Iterator[Timing]:
+    """Yield the entrant's best result so far, after each run."""
+
+    def run(tolerance: float, threads: int) -> Timing:
+        x, seconds = timed(lambda: entrant.solve(tolerance))
+        return Timing(entrant.name, seconds, None, true_error(x), tolerance, threads)
+
     least = math.inf
-    for tolerance in entrant.tolerances:
-        try:
+    try:
+        for tolerance in entrant.tolerances:
             with threadpool_limits(BLAS_THREADS[0]):
-                seconds, error = _run(entrant, tolerance, true_error, cap)
-        except TimeoutError:
-            return Timing(entrant.name, failure=f"over {cap:g} s", tolerance=tolerance)
-        except GaveUp as reason:
-            return Timing(entrant.name, failure=str(reason), tolerance=tolerance)
-        if error <= TOL:
-            first = Timing(entrant.name, seconds, None, error, tolerance, BLAS_THREADS[0])
-            return first if seconds > _SLOW_SECONDS else _repeat(entrant, first, true_error, cap)
-        least = min(least, error)
-    return Timing(entrant.name, failure=f"missed the tolerance (error {least:.0e})", error=least)
-
-
-def _run(
-    entrant: Entrant, tolerance: float, true_error: Callable[[Floats], float], cap: float
-) -> tuple[float, float]:
-    x, seconds = timed(lambda: entrant.solve(tolerance, cap))
-    error = true_error(x)
-    if not error <= TOL and seconds >= cap:
-        raise TimeoutError
-    return seconds, math.inf if math.isnan(error) else error
-
-
-def _repeat(
-    entrant: Entrant, best: Timing, true_error: Callable[[Floats], float], cap: float
-) -> Timing:
-    """Repeat at each thread count. Threads change the rounding, so every run is verified."""
-    assert best.tolerance is not None
-    tolerance = best.tolerance
-    for threads in BLAS_THREADS:
-        spent, repeats = 0.0, 0
-        with threadpool_limits(threads):
-            while spent < _REPEAT_SECONDS and repeats < _MOST_REPEATS:
-                try:
-                    seconds, error = _run(entrant, tolerance, true_error, cap)
-                except (TimeoutError, GaveUp):
-                    break
-                if error <= TOL and seconds < (best.seconds or math.inf):
-                    best = best._replace(seconds=seconds, error=error, threads=threads)
-                spent, repeats = spent + seconds, repeats + 1
-    return best
+                best = run(tolerance, BLAS_THREADS[0])
+            if best.error <= TOL:
+                break
+            least = min(least, best.error)
+            failure = f"missed the tolerance (error {least:.0e})"
+            yield Timing(entrant.name, failure=failure, error=least)
+        else:
+            return
+        yield best
+        if best.rank > _SLOW_SECONDS:
+            return
+        for threads in BLAS_THREADS:
+            spent, repeats = 0.0, 0
+            with threadpool_limits(threads):
+                while spent < _REPEAT_SECONDS and repeats < _MOST_REPEATS:
+                    again = run(tolerance, threads)
+                    # Threads change the rounding, so every run is verified.
+                    if again.error <= TOL and again.rank < best.rank:
+                        best = again
+                    spent, repeats = spent + again.rank, repeats + 1
+                    yield best
+    except GaveUp as reason:
+        yield Timing(entrant.name, failure=str(reason))

@@ -1,6 +1,8 @@
 """The rules of the speed table, and the command on tiny instances. No test judges a time."""
 
 import csv
+import os
+import threading
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from experiments.reference.program import dense_program, diagonal_program
 from experiments.speed import bandwidth, entrants, timing
 from experiments.speed.__main__ import GROUPS, main
 from experiments.speed.rows import mean_row, race_all, race_row
-from experiments.speed.timing import Entrant, GaveUp, Timing, race
+from experiments.speed.timing import Entrant, GaveUp, Timing, capped_race, race
 from tests.experiments.test_reference_classification import generated
 
 
@@ -26,33 +28,38 @@ def first_entry(x):
 
 
 def raising(error):
-    def solve(tol, cap):
+    def solve(*_):
         raise error
 
     return solve
 
 
 def test_a_peer_gets_the_loosest_tolerance_that_is_enough():
-    found = race(Entrant("peer", lambda tol, cap: np.array([5 * tol])), first_entry, 60)
+    found = race(Entrant("peer", lambda tol: np.array([5 * tol])), first_entry)
     assert (found.tolerance, found.error, found.failure) == (1e-7, 5e-7, None)
 
 
 @pytest.mark.parametrize(
     ("solve", "failure"),
     [
-        (lambda tol, cap: np.array([2e-6]), "missed the tolerance (error 2e-06)"),
-        (lambda tol, cap: np.array([np.nan]), "missed the tolerance (error inf)"),
-        (raising(TimeoutError()), "over 60 s"),
+        (lambda tol: np.array([2e-6]), "missed the tolerance (error 2e-06)"),
+        (lambda tol: np.array([np.nan]), "missed the tolerance (error inf)"),
+        (lambda tol: os._exit(1), "crashed"),
         (raising(GaveUp("not installed")), "not installed"),
     ],
 )
 def test_a_failure_is_never_a_time(solve, failure):
-    found = race(Entrant("peer", solve), first_entry, 60)
+    found = capped_race(Entrant("peer", solve), first_entry, 60)
     assert (found.seconds, found.failure) == (None, failure)
 
 
+def test_a_peer_that_never_returns_is_ended():
+    found = capped_race(Entrant("peer", lambda tol: threading.Event().wait()), first_entry, 0.1)
+    assert (found.seconds, found.failure) == (None, "over 0.1 s")
+
+
 def test_a_solver_keeps_its_best_setup():
-    failing, working = Entrant("a", raising(TimeoutError())), Entrant("a", lambda *_: np.zeros(1))
+    failing, working = Entrant("a", raising(GaveUp("no"))), Entrant("a", lambda *_: np.zeros(1))
     for field in ([failing, working], [working, failing]):
         assert [found.failure for found in race_all(field, first_entry, 60)] == [None]
 
@@ -70,7 +77,7 @@ def test_ratios_come_only_from_verified_times():
 
 @pytest.mark.parametrize("dense", [True, False])
 @pytest.mark.parametrize("name", ["SLSQP", "Ipopt", "Clarabel"])
-def test_each_peer_finds_the_planted_optimum_and_obeys_its_cap(name, dense):
+def test_each_peer_finds_the_planted_optimum(name, dense):
     if name == "Clarabel":
         pytest.importorskip("clarabel", reason="clarabel is not installed")
     if name == "Ipopt" and not drivers.have_ipopt():
@@ -86,9 +93,7 @@ def test_each_peer_finds_the_planted_optimum_and_obeys_its_cap(name, dense):
         entrants.clarabel(curvatures, c, d),
     ]
     for entrant in (entrant for entrant in field if entrant.name == name):
-        assert entrant.solve(1e-10, 60.0) == pytest.approx(basis @ optimum.x, abs=1e-4)
-        with pytest.raises(TimeoutError):
-            entrant.solve(1e-10, 1e-9)
+        assert entrant.solve(1e-10) == pytest.approx(basis @ optimum.x, abs=1e-4)
 
 
 @pytest.fixture
