@@ -118,10 +118,8 @@ def _cost_figure(paper: Record, fast: Record | None) -> Figure:
     with plots.new_figure(height=4.2) as figure:
         by_pair, in_time = figure.subplots(1, 2)
         _plot_calls_by_pair(by_pair, tried, first)
-        gaps = history["upper"] - history["lower"]
-        for each in tried:
-            gap = gaps[np.searchsorted(history["oracle_calls"], each.end)]
-            in_time.semilogy([each.start, each.end], [gap, gap], color=TERM_COLORS[each.term], lw=3)
+        for _, term, start, end, gap in tried:
+            in_time.semilogy([start, end], [gap, gap], color=TERM_COLORS[term], lw=3)
         if fast is not None:
             calls = fast.row["oracle_calls"]
             label = f"the fast method ends ({calls} calls)"

@@ -18,12 +18,13 @@ class Term(Enum):
 
 
 class Attempt(NamedTuple):
-    """One stage tried with one pair of guesses, and the oracle calls before and after it."""
+    """One stage tried with one pair of guesses: the oracle calls before and after, and its gap."""
 
     guess: Guess
     term: Term
     start: int
     end: int
+    gap: float
 
 
 def search_order(first: Guess, diagonals: int) -> list[Guess]:
@@ -37,18 +38,19 @@ def search_order(first: Guess, diagonals: int) -> list[Guess]:
 def attempts(history: NDArray[np.void], first: Guess) -> list[Attempt]:
     """Read the attempts from a history. One was accepted if the next is of a later stage."""
     groups = [
-        (stage, Guess(float(penalty), float(growth)), int(list(rows)[-1]["oracle_calls"]))
+        (stage, Guess(float(penalty), float(growth)), list(rows)[-1])
         for (stage, penalty, growth), rows in groupby(
             history, lambda row: (row["stage"], row["penalty"], row["growth"])
         )
     ]
     found: list[Attempt] = []
-    for index, (stage, guess, end) in enumerate(groups):
+    for index, (stage, guess, row) in enumerate(groups):
         if index + 1 < len(groups) and groups[index + 1][0] == stage:
             term = Term.REJECTED
         elif guess == first:
             term = Term.FIRST
         else:
             term = Term.LAST if guess == groups[-1][1] else Term.BETWEEN
-        found.append(Attempt(guess, term, found[-1].end if found else 0, end))
+        start, end = found[-1].end if found else 0, int(row["oracle_calls"])
+        found.append(Attempt(guess, term, start, end, float(row["upper"] - row["lower"])))
     return found

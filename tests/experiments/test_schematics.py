@@ -19,7 +19,7 @@ def test_attempts_are_split_into_the_four_terms():
     history["penalty"] = [2, 2, 2, 8, 8, 2, 2]
     history["growth"] = [4, 4, 4, 4, 4, 1, 1]
     history["oracle_calls"] = [3, 5, 9, 10, 14, 20, 21]
-    assert [attempt[1:] for attempt in attempts(history, Guess(2.0, 4.0))] == [
+    assert [attempt[1:4] for attempt in attempts(history, Guess(2.0, 4.0))] == [
         (Term.FIRST, 0, 5),
         (Term.REJECTED, 5, 9),
         (Term.BETWEEN, 9, 10),
