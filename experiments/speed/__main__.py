@@ -17,6 +17,7 @@ from experiments.harness.provenance import provenance
 from experiments.harness.record import Row
 from experiments.harness.tables import Column, Table, save_csv
 from experiments.speed import bandwidth, races, scaling
+from experiments.speed.rows import shown_ratio
 from experiments.speed.timing import TOL
 
 GROUPS: dict[str, Callable[[Options], Iterator[Row]]] = {
@@ -32,7 +33,7 @@ _COLUMNS = [
     Column("work", "Work"),
     Column("ours", "Ours"),
     Column("against", "Compared with"),
-    Column("ratio", "Ratio", ".2f"),
+    Column("shown_ratio", "Ratio"),
     Column("target", "Target"),
     Column("met", "Met"),
 ]
@@ -44,9 +45,9 @@ def _note(seed: int) -> str:
         f"Every time is to a verified max(f - f*, G) <= {TOL:g}, with set-up and without "
         "compilation: the best of several runs and of 1 or 2 BLAS threads, or one run if it is "
         "slow. A peer gets the loosest of its own tolerances that reaches this. For times and "
-        "calls, the ratio is the best competitor's over ours, so above 1 we lead; a failure or a "
-        "time-out gives no ratio. Dual Newton is the reference solver with its checks, and works "
-        f"only on QCQPs. Seed {seed}; {machine['processor']}, {machine['cores']} cores."
+        "calls, the ratio is the best competitor's over ours, so above 1 we lead; a time-out "
+        "gives only a lower bound on it. Dual Newton is the reference solver with its checks, "
+        f"for QCQPs only. Seed {seed}; {machine['processor']}, {machine['cores']} cores."
     )
 
 
@@ -60,7 +61,7 @@ def measure(groups: Sequence[str], options: Options, name: str) -> bool:
         try:
             with threadpool_limits(1):
                 for row in tqdm(GROUPS[group](options), group, unit=" rows", disable=None):
-                    rows.append({"group": group} | row)
+                    rows.append({"group": group, "shown_ratio": shown_ratio(row)} | row)
                     write_text(options.out / f"{name}.md", table.markdown())
                     save_csv(rows, options.out / f"{name}.csv")
         except DataUnavailable as error:

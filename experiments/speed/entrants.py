@@ -17,6 +17,8 @@ from papex_nb.problems.oracle import Oracle
 
 OURS = "papex_nb"
 _OUR_TIME_LIMIT = 120.0  # It includes compiling, on the first run.
+# Seconds for the peers that are likely to be the fastest even when they are slow.
+_LONG_CAP = 15.0
 
 # Ipopt's time depends on how it steers the barrier, so it runs both ways and the better counts.
 _IPOPT_SETUPS: tuple[dict[str, Any], ...] = ({}, {"mehrotra_algorithm": "yes"})
@@ -44,7 +46,10 @@ def ours(build: Callable[[], Oracle]) -> Entrant:
 
 
 def slsqp(build: Callable[[], Program], dimension: int) -> Entrant:
-    return Entrant("SLSQP", lambda tol: drivers.slsqp(build(), np.zeros(dimension), tol))
+    def run(tol: float) -> Floats:
+        return drivers.slsqp(build(), np.zeros(dimension), tol)
+
+    return Entrant("SLSQP", run, cap=_LONG_CAP)
 
 
 def ipopt(build: Callable[[], Program], dimension: int) -> list[Entrant]:
@@ -75,8 +80,8 @@ def on_epigraph(form: hinge.Epigraph) -> list[Entrant]:
         return hinge.by_ipopt(form, tol)[0].x
 
     return [
-        Entrant("Ipopt", by_ipopt, (1e-8, 1e-10, 1e-12)),
-        Entrant("HiGHS", lambda _: hinge.by_highs(form, "highs-ipm", "HiGHS").x, (TOL,)),
+        Entrant("Ipopt", by_ipopt, (1e-8, 1e-10, 1e-12), _LONG_CAP),
+        Entrant("HiGHS", lambda _: hinge.by_highs(form, "highs-ipm", "HiGHS").x, (TOL,), _LONG_CAP),
     ]
 
 

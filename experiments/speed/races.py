@@ -27,8 +27,6 @@ from experiments.speed.timing import TOL, race
 from papex_nb._arrays import Floats
 from papex_nb.problems.oracle import Oracle
 
-# Seconds for one run of one peer. The epigraph form needs longer, and is there to be timed.
-_CAP, _EPIGRAPH_CAP = 5.0, 15.0
 _MOST_CALLS_WITH_MANY_ACTIVE = 200
 
 
@@ -52,7 +50,7 @@ def _qcqp_race(work: str, case: Case, arrays: tuple[Floats, Floats, Floats]) -> 
         entrants.clarabel(*arrays),
     ]
     ours = race(entrants.ours(case.problem), case.true_error)
-    return race_row(work, ours, race_all(field, case.true_error, _CAP), "never slower")
+    return race_row(work, ours, race_all(field, case.true_error), "never slower")
 
 
 def _small_cases(seed: int) -> Iterator[tuple[str, Case, qcqp_instances.DenseInstance]]:
@@ -138,9 +136,9 @@ def _classifier_races(work: str, instance: classification_instances.Instance) ->
     field = [entrants.slsqp(program, n), entrants.ipopt_lbfgs(program, n)]
     if not classification.is_hinge(instance):
         field += entrants.ipopt(partial(program, smooth_program(instance)[0].hessian), n)
-    yield race_row(work, ours, race_all(field, true_error, _CAP), "solved, and fastest")
+    yield race_row(work, ours, race_all(field, true_error), "solved, and fastest")
 
     if classification.is_hinge(instance):
         form = hinge.epigraph(fairness_sums(instance), radius)
-        peers = race_all(entrants.on_epigraph(form), true_error, _EPIGRAPH_CAP)
+        peers = race_all(entrants.on_epigraph(form), true_error)
         yield race_row(f"{work}, peers on its linear program", ours, peers, None)

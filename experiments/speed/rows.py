@@ -1,5 +1,6 @@
-"""Turn timings into rows of the table. Ratios and verdicts come only from verified times."""
+"""Turn timings into rows of the table. A failure or a time-out is never taken for a time."""
 
+import math
 import statistics
 from collections.abc import Callable, Sequence
 
@@ -16,31 +17,39 @@ def outcome(timing: Timing) -> str:
     return str(timing.failure) if timing.seconds is None else duration(timing.seconds)
 
 
-def race_all(
-    entrants: Sequence[Entrant], true_error: Callable[[Floats], float], cap: float
-) -> list[Timing]:
+def shown_ratio(row: Row) -> str | None:
+    if row.get("ratio") is None:
+        return None
+    return f"{'over ' if row.get('ratio_is_lower_bound') else ''}{row['ratio']:.2f}"
+
+
+def race_all(entrants: Sequence[Entrant], true_error: Callable[[Floats], float]) -> list[Timing]:
     """Race each peer, and keep the best setup of those that share a name."""
     best: dict[str, Timing] = {}
     for entrant in entrants:
-        timing, held = capped_race(entrant, true_error, cap), best.get(entrant.name)
+        timing, held = capped_race(entrant, true_error), best.get(entrant.name)
         if held is None or timing.rank < held.rank:
             best[entrant.name] = timing
     return list(best.values())
 
 
 def race_row(work: str, ours: Timing, peers: Sequence[Timing], target: str | None) -> Row:
-    """The ratio is the fastest peer's time over ours. The target is met if no peer was faster."""
-    fastest = min(peers, key=lambda peer: peer.rank)
-    ratio = None
-    if ours.seconds is not None and fastest.seconds is not None:
-        ratio = fastest.seconds / ours.seconds
+    """The ratio is the fastest peer's time over ours. The target is met if no peer was faster.
+
+    A peer that timed out might have finished just after its cap. If that would have made it the
+    fastest, the ratio is only a lower bound.
+    """
+    fastest = min(peer.rank for peer in peers)
+    soonest = min([fastest, *(peer.exceeded for peer in peers if peer.exceeded is not None)])
+    known = ours.seconds is not None and soonest < math.inf
     row: Row = {
         "work": work,
         "ours": outcome(ours),
         "against": "; ".join(f"{peer.name} {outcome(peer)}" for peer in peers),
-        "ratio": ratio,
+        "ratio": soonest / ours.rank if known else None,
+        "ratio_is_lower_bound": soonest < fastest,
         "target": target,
-        "met": ours.rank < fastest.rank if target else None,
+        "met": ours.rank < soonest if target else None,
     }
     for timing in (ours, *peers):
         prefix = timing.name.lower().replace(" ", "_").replace("-", "")
@@ -56,6 +65,7 @@ def mean_row(work: str, rows: Sequence[Row], least: float) -> Row:
     return {
         "work": f"{work}, geometric mean",
         "ratio": mean,
+        "ratio_is_lower_bound": any(row.get("ratio_is_lower_bound") for row in rows),
         "target": f"at least {least:g}",
         "met": mean is not None and mean >= least,
     }

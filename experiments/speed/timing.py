@@ -28,11 +28,12 @@ class GaveUp(Exception):
 
 
 class Entrant(NamedTuple):
-    """`solve` maps the solver's own tolerance to a point."""
+    """`solve` maps the solver's own tolerance to a point. A peer gets `cap` seconds a run."""
 
     name: str
     solve: Callable[[float], Floats]
     tolerances: tuple[float, ...] = PEER_TOLERANCES
+    cap: float = 5.0
 
 
 class Timing(NamedTuple):
@@ -44,6 +45,7 @@ class Timing(NamedTuple):
     error: float = math.nan
     tolerance: float | None = None
     threads: int | None = None
+    exceeded: float | None = None  # The cap, after a time-out.
 
     @property
     def rank(self) -> float:
@@ -64,8 +66,8 @@ def race(entrant: Entrant, true_error: Callable[[Floats], float]) -> Timing:
     return list(_standings(entrant, true_error))[-1]
 
 
-def capped_race(entrant: Entrant, true_error: Callable[[Floats], float], cap: float) -> Timing:
-    """Race in a forked process, and end it as soon as one run takes more than `cap` seconds.
+def capped_race(entrant: Entrant, true_error: Callable[[Floats], float]) -> Timing:
+    """Race in a forked process, and end it as soon as one run takes longer than the cap.
 
     A solver's own time limit will not do: one factorisation can take many minutes.
     """
@@ -74,19 +76,20 @@ def capped_race(entrant: Entrant, true_error: Callable[[Floats], float], cap: fl
     child = context.Process(target=_send_standings, args=(entrant, true_error, sender))
     child.start()
     sender.close()
-    standing, failure = Timing(entrant.name), f"over {cap:g} s"
+    standing = Timing(entrant.name)
+    failed = Timing(entrant.name, failure=f"over {entrant.cap:g} s", exceeded=entrant.cap)
     try:
-        while receiver.poll(cap):
+        while receiver.poll(entrant.cap):
             if (message := receiver.recv()) is None:
                 return standing
             standing = message
     except EOFError:
-        failure = "crashed"
+        failed = Timing(entrant.name, failure="crashed")
     finally:
         child.kill()
         child.join()
         receiver.close()
-    return Timing(entrant.name, failure=failure) if standing.seconds is None else standing
+    return failed if standing.seconds is None else standing
 
 
 def _send_standings(

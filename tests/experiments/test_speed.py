@@ -13,7 +13,7 @@ from experiments.reference import drivers
 from experiments.reference.program import dense_program, diagonal_program
 from experiments.speed import bandwidth, entrants, timing
 from experiments.speed.__main__ import GROUPS, main
-from experiments.speed.rows import mean_row, race_all, race_row
+from experiments.speed.rows import mean_row, race_all, race_row, shown_ratio
 from experiments.speed.timing import Entrant, GaveUp, Timing, capped_race, race
 from tests.experiments.test_reference_classification import generated
 
@@ -21,6 +21,7 @@ from tests.experiments.test_reference_classification import generated
 @pytest.fixture(autouse=True)
 def _few_repeats(monkeypatch):
     monkeypatch.setattr(timing, "_MOST_REPEATS", 1)
+    monkeypatch.setattr(timing, "BLAS_THREADS", (1,))
 
 
 def first_entry(x):
@@ -49,30 +50,39 @@ def test_a_peer_gets_the_loosest_tolerance_that_is_enough():
     ],
 )
 def test_a_failure_is_never_a_time(solve, failure):
-    found = capped_race(Entrant("peer", solve), first_entry, 60)
+    found = capped_race(Entrant("peer", solve), first_entry)
     assert (found.seconds, found.failure) == (None, failure)
 
 
 def test_a_peer_that_never_returns_is_ended():
-    found = capped_race(Entrant("peer", lambda tol: threading.Event().wait()), first_entry, 0.1)
+    found = capped_race(Entrant("peer", lambda tol: threading.Event().wait(), cap=0.1), first_entry)
     assert (found.seconds, found.failure) == (None, "over 0.1 s")
 
 
 def test_a_solver_keeps_its_best_setup():
     failing, working = Entrant("a", raising(GaveUp("no"))), Entrant("a", lambda *_: np.zeros(1))
     for field in ([failing, working], [working, failing]):
-        assert [found.failure for found in race_all(field, first_entry, 60)] == [None]
+        assert [found.failure for found in race_all(field, first_entry)] == [None]
 
 
 def test_ratios_come_only_from_verified_times():
-    fast, slow, failed = Timing("a", 1.0), Timing("b", 4.0), Timing("c", failure="over 5 s")
+    fast, slow, failed = Timing("a", 1.0), Timing("b", 4.0), Timing("c", failure="crashed")
     won, lost = race_row("", fast, [failed, slow], "t"), race_row("", slow, [fast, failed], "t")
     unsolved, alone = race_row("", failed, [slow], "t"), race_row("", fast, [failed], "t")
     verdicts = [(row["ratio"], row["met"]) for row in (won, lost, unsolved, alone)]
     assert verdicts == [(4.0, True), (0.25, False), (None, False), (None, True)]
-    assert won["against"] == "c over 5 s; b 4 s"
+    assert won["against"] == "c crashed; b 4 s"
     assert mean_row("", [won, lost], 3)["ratio"] == pytest.approx(1)
     assert [mean_row("", rows, 3)["met"] for rows in ([won], [won, unsolved])] == [True, False]
+
+
+def test_a_time_out_only_bounds_the_ratio():
+    late = Timing("late", failure="over 5 s", exceeded=5.0)
+    bounded = race_row("", Timing("a", 1.0), [late, Timing("b", 8.0)], "t")
+    exact = race_row("", Timing("a", 1.0), [late, Timing("b", 0.2)], "t")
+    shown = map(shown_ratio, [bounded, exact, mean_row("", [bounded, exact], 1)])
+    assert list(shown) == ["over 5.00", "0.20", "over 1.00"]
+    assert race_row("", Timing("a", 6.0), [late], "t")["met"] is False
 
 
 @pytest.mark.parametrize("dense", [True, False])
