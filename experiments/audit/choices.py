@@ -1,5 +1,6 @@
 """Every input that the paper leaves unstated, with our choice. docs/reproduction.md repeats it."""
 
+from experiments import qcqp_large, qcqp_runs
 from experiments.harness.tables import Column, Table
 
 _INSTANCES = {
@@ -36,7 +37,8 @@ _METHOD = {
     "Point returned": "The centre that the last certificate is about.",
     "Projections": "Our active-set kernel, with HiGHS as its fallback. The paper uses MOSEK, with "
     "Clarabel as its fallback.",
-    "Budget on the QCQPs": "100,000 oracle calls.",
+    "Budget on the QCQPs": f"{qcqp_runs.MAX_ORACLE_CALLS:,} oracle calls for Tables 2 and 3, and "
+    f"{qcqp_large.MAX_ORACLE_CALLS:,} for Table 4. The paper has none.",
     "Stopping on the classification problems": "Each run is made twice: to a true error of 1e-6, "
     "as in the paper, and to the stop rule of Table 2.",
     "Condition estimate of Table 2": "The formula that gives the printed column, not that of its "

@@ -87,7 +87,7 @@ def _check_counts(record: Record) -> None:
     if row.get("one_steps"):
         require_figure(record, "steps_per_one_step", row["inner_steps"] / row["one_steps"])
         require(0 <= row["early_stop_ratio"] <= 1, "its early_stop_ratio is not a share")
-    if settings["method"] == "rls" and not settings["serial"]:
+    if settings["method"] == "rls" and not settings.get("serial"):
         require_figure(record, "calls_per_worker", row["oracle_calls"] / (row["rls_k"] + 1))
     if settings["method"] == "paper" and "largest" in settings:
         estimate = condition_estimate(settings["largest"], row["penalty"], row["growth"])

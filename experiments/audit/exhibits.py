@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 
+from experiments.audit.checks import Check
 from experiments.audit.claims.verdicts import Runs
 from experiments.audit.document import Block, Grid, Image, Paragraph
 from experiments.audit.folder import Audited
@@ -67,6 +68,12 @@ def tables(audits: dict[str, Audited], confirmed: Runs) -> Iterator[Block]:
             yield from map(Grid, parts[0].experiment.tables(records, Options(out=Path(empty))))
         if notes := [note for part in parts for note in caveats(part)]:
             yield Paragraph(" ".join(notes), "warning")
+        unverified = sum(Check.CERTIFICATE in run.skipped for part in parts for run in part.shown)
+        if unverified:
+            yield Paragraph(
+                f"Runs behind this table, over all seeds, whose certificate the audit could not "
+                f'check: {unverified}. For them, "verified" is what the run itself recorded.'
+            )
         if over_seeds := seed_table(experiments[0], confirmed[experiments[0]]):
             yield Grid(over_seeds)
 

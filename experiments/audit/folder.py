@@ -110,7 +110,7 @@ def _check_instance(audit: Audited, data_dir: Path | None, records: list[Record]
 
 
 def _select(audit: Audited, scope: Scope) -> None:
-    """Show the full grid if any run belongs to it alone, and else the quick one."""
+    """Show the full grid, unless the stored runs are of the quick one alone."""
     by_key = {run.record.key: run for run in audit.runs}
     stored = (run.record.settings.get("seed") for run in audit.runs)
     seeds = sorted({seed for seed in stored if isinstance(seed, int) and seed >= scope.seed})
@@ -122,6 +122,7 @@ def _select(audit: Audited, scope: Scope) -> None:
 
     full, quick = keys(False), keys(True)
     only_full = set(full) - set(quick)
-    audit.quick = bool(only_full) and (scope.quick or only_full.isdisjoint(by_key))
+    has_only_quick = only_full.isdisjoint(by_key) and not by_key.keys().isdisjoint(quick)
+    audit.quick = bool(only_full) and (scope.quick or has_only_quick)
     grid = quick if audit.quick else full
     audit.shown, audit.grid_size = [by_key[key] for key in grid if key in by_key], len(grid)

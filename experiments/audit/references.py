@@ -37,8 +37,8 @@ def check_reference(record: Record, problem: Oracle) -> None:
     fall = _largest_fall(problem, x, slope)
     if fall > allowed and isinstance(problem, px.Fairness) and not problem.smooth:
         raise NotChecked(
-            "a feasible point attains it, but one subgradient of the hinge loss cannot prove that "
-            "no point is better"
+            "one subgradient of the hinge loss cannot prove it optimal (a feasible point does "
+            "attain it)"
         )
     require(fall <= allowed, f"its reference point is not optimal: f* may be {fall:.1e} lower")
 

@@ -25,6 +25,8 @@ from experiments.audit.folder import Audited
 from experiments.audit.seeds import stop_rule_table
 from experiments.harness.files import replacing, write_text
 
+_FAILURES_IN_SUMMARY = 5  # The last section has them all.
+
 _OTHER_INSTANCES = (
     "The paper's code, instances and data preparation are not available, so its numerical claims "
     "are tested on instances rebuilt from its description. A verdict says whether an observation "
@@ -80,8 +82,8 @@ def _summary(audits: list[Audited], findings: list[Finding]) -> list[Block]:
     blocks: list[Block] = [Paragraph(tally.headline(audits), "bad" if failed else "good")]
     if warning := quick_warning(audits):
         blocks.append(Paragraph(warning, "warning"))
-    if notes := [*tally.failures(audits)[:5], *tally.omissions(audits)]:
-        blocks.append(Bullets(notes))
+    if failed:
+        blocks.append(Bullets(tally.failures(audits)[:_FAILURES_IN_SUMMARY]))
     blocks += [Paragraph(_OTHER_INSTANCES), Paragraph(score(findings)), Scoreboard(findings)]
     if any(finding.caveats for finding in findings):
         blocks.append(
@@ -90,6 +92,8 @@ def _summary(audits: list[Audited], findings: list[Finding]) -> list[Block]:
     runs = {name: runs for name, runs in _confirmed(audits).items() if name != "schematics"}
     if (stop_rules := stop_rule_table(runs)).rows:  # Those of schematics repeat two of Table 2.
         blocks.append(Grid(stop_rules))
+    if omissions := tally.omissions(audits):
+        blocks += [Paragraph("What this audit leaves out:"), Bullets(omissions)]
     return blocks
 
 

@@ -20,8 +20,8 @@ def headline(audits: list[Audited]) -> str:
         sum(check in run.passed for run in runs) for check in (Check.SOLUTION, Check.CERTIFICATE)
     )
     return (
-        f"The audit passed: no stored evidence is wrong. Runs: {len(runs)}. Solutions evaluated "
-        f"again: {solutions}. Certificates verified: {certificates}."
+        f"The audit passed: no check of stored evidence failed. Runs: {len(runs)}. "
+        f"Solutions evaluated again: {solutions}. Certificates verified: {certificates}."
     )
 
 
@@ -36,10 +36,15 @@ def failures(audits: list[Audited]) -> list[str]:
 
 
 def omissions(audits: list[Audited]) -> list[str]:
-    """What was not checked, and why."""
+    """What was not checked or not shown, and why."""
     missing = [f"{audit.name}.h5" for audit in audits if audit.missing]
     found = [f"Missing checkpoints: {', '.join(missing)}."] if missing else []
     for audit in audits:
+        if others := len(audit.runs) - len(audit.shown):
+            found.append(
+                f"{audit.name}, {others} of {len(audit.runs)} runs: in no table or verdict, "
+                "because they have other sizes, seeds or settings than those reported."
+            )
         reasons: Counter[tuple[str, str]] = Counter()
         for run in audit.runs:
             for reason in dict.fromkeys(run.skipped.values()):

@@ -47,7 +47,16 @@ def _baseline(problem: str, runs: Runs) -> Record | None:
     return best_rls([run for run in stored if run.settings["problem"] == problem])
 
 
-def _fewer_calls(column: str, problem: str, runs: Runs) -> Outcome:
+def _all_calls(baseline: Record) -> float:
+    return baseline.row["oracle_calls"]
+
+
+def _calls_of_a_worker(baseline: Record) -> float:
+    """Our workers share their points. One that did not would make a call in every round."""
+    return max(baseline.row["calls_per_worker"], baseline.row["rounds"])
+
+
+def _fewer_calls(count: Callable[[Record], float], problem: str, runs: Runs) -> Outcome:
     """A run that ends short of the tolerance shows only that it needs more calls than it made."""
     ours, baseline = _ours(problem, runs), _baseline(problem, runs)
     if not ours or baseline is None:
@@ -56,7 +65,7 @@ def _fewer_calls(column: str, problem: str, runs: Runs) -> Outcome:
     def needs(run: Record, calls: float) -> str:
         return f"{'' if accurate(run) else 'more than '}{calls:,.0f}"
 
-    theirs = baseline.row[column]
+    theirs = count(baseline)
     counts = " and ".join(needs(run, run.row["oracle_calls"]) for run in ours)
     detail = f"The paper's method needs {counts} calls, and RLS {needs(baseline, theirs)}."
     cases = [run.row["oracle_calls"] < theirs for run in ours]
@@ -130,12 +139,13 @@ def _against_rls(*problems: str) -> tuple[Rule, ...]:
         *_rules(
             problems,
             "both runs reach 1e-6 in fewer oracle calls than RLS makes in all.",
-            partial(_fewer_calls, "oracle_calls"),
+            partial(_fewer_calls, _all_calls),
         ),
         *_rules(
             problems,
-            "both do so in fewer than RLS makes per worker, which is what the paper plots.",
-            partial(_fewer_calls, "calls_per_worker"),
+            "both do so in fewer than one RLS worker makes, which is what the paper plots. That is "
+            "taken as the larger of its rounds and its calls over K + 1.",
+            partial(_fewer_calls, _calls_of_a_worker),
         ),
     )
 

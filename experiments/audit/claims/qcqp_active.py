@@ -115,11 +115,11 @@ CLAIMS = (
         "constraints it still gets its certificate, at a much higher cost.",
         (
             Rule(
-                "Every run with fewer than 50 active constraints meets the stop rule.",
+                "Every run with fewer than 50 active meets the stop rule within our budget.",
                 lambda runs: all_stop(_within_bundle(runs)),
             ),
             Rule(
-                "Every run with 100 active constraints meets the stop rule.",
+                "Every run with 100 active constraints meets the stop rule within our budget.",
                 lambda runs: all_stop(_crowded(runs)),
             ),
             Rule("For every seed, 100 take at least twice the inner steps of 20.", _costs_more),

@@ -159,7 +159,7 @@ CLAIMS = (
         "Table 2",
         "A bundle of 50 cuts is enough for 200 constraints, of which few are active.",
         Rule(
-            "Every run with m = 200 meets the stop rule.",
+            "Every run with m = 200 meets the stop rule within our budget.",
             lambda runs: all_stop(paper_runs(runs, NAME, m=200)),
         ),
         Rule("In most pairs, m = 200 takes at most twice the inner steps of m = 50.", _cost_of_m),

@@ -107,8 +107,11 @@ def grouped(runs: Iterable[Record], *settings: str) -> dict[tuple[Any, ...], lis
 def ratios(
     column: str, above: Iterable[Record], below: Iterable[Record], *alike: str
 ) -> list[float]:
-    """Divide a column of one set of runs by that of another, pairing runs with settings alike."""
-    partners = grouped(below, *alike)
+    """Divide a column of one set of runs by that of another, pairing runs with settings alike.
+
+    The divisor must come from a finished run, so a ratio is exact or else too small.
+    """
+    partners = grouped(filter(stopped, below), *alike)
     return [
         run.row[column] / partner.row[column]
         for key, group in grouped(above, *alike).items()
@@ -128,6 +131,11 @@ def accurate(run: Record) -> bool:
 
 def all_stop(runs: Sequence[Record]) -> Outcome:
     steps = spread("Inner steps", [run.row["inner_steps"] for run in runs], ",")
+    if cut_short := [run for run in runs if run.row["status"] == "limit"]:
+        budget = max(run.row["oracle_calls"] for run in cut_short)
+        steps += f" Ended by our budget of {budget:,} calls, which the paper does not have: "
+        steps += f"{len(cut_short)}. "
+        steps += spread("Their residuals", [run.row["residual"] for run in cut_short], ".1e")
     return every([stopped(run) for run in runs], "runs", steps)
 
 

@@ -60,7 +60,7 @@ def from_table_5(*problems):
         k = rows[0]["rls_k"]
         counts = {"rls_k": k, "calls_per_worker": 1200, "oracle_calls": 1200 * (k + 1)}
         settings = {"problem": name, "method": "rls", "serial": False, "stop": "true_error"}
-        yield record(settings, counts | {"reached": True})
+        yield record(settings, counts | {"reached": True, "rounds": 15})
 
 
 @pytest.fixture
@@ -98,7 +98,7 @@ def curves(where=(), **fields):
 
 
 STEADY = 0.7 ** np.arange(40)
-INACCURATE, UNFINISHED = rows(residual=0.1), rows(status="limit")
+INACCURATE, UNFINISHED = rows(residual=0.1), rows(status="limit", oracle_calls=1500)
 RLS_FEWER = rows({"method": "rls"}, oracle_calls=100)
 RLS_FEWER_PER_WORKER = rows({"method": "rls"}, calls_per_worker=100)
 
@@ -119,7 +119,7 @@ CONTRADICTIONS = {
     "active-stop": [INACCURATE],
     "active-bundle": [
         UNFINISHED,
-        rows({"active": 100}, status="limit"),
+        rows({"active": 100}, status="limit", oracle_calls=30_000),
         rows({"active": 100}, inner_steps=1700),
     ],
     "active-guesses": [
@@ -172,6 +172,17 @@ def test_a_spent_budget_decides_only_what_it_can(runs):
     assert (in_all.verdict, per_worker.verdict) == (HOLDS, UNKNOWN)
     assert "RLS more than 20." in per_worker.evidence
     assert BY_NAME["np-workers"].judge(runs)[0] is UNKNOWN
+
+
+def test_a_worker_is_charged_for_the_points_that_it_shares(runs):
+    rows({"method": "rls"}, calls_per_worker=20, rounds=400)(runs)
+    assert BY_NAME["np-rls"].judge(runs)[0] is HOLDS
+
+
+def test_a_run_that_our_budget_ended_is_named_and_gives_no_time(runs):
+    rows({"n": 20_000}, status="limit", oracle_calls=1500)(runs)
+    assert "our budget of 1,500 calls" in BY_NAME["large-bundle"].judge(runs)[1][0].evidence
+    assert BY_NAME["large-time"].judge(runs)[0] is UNKNOWN
 
 
 @pytest.mark.parametrize(

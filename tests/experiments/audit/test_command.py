@@ -123,6 +123,12 @@ def test_an_altered_weight_fails_the_command_and_supports_no_verdict(store, smal
     assert "(323)" not in text
 
 
+def test_a_run_of_other_settings_is_checked_and_named(store, small_runs, capsys):
+    older = replace(small_runs[0], settings=small_runs[0].settings | {"max_oracle_calls": 777})
+    assert audit(store(qcqp_small=[older])) == 0
+    assert "qcqp_small, 1 of 1 runs: in no table or verdict" in capsys.readouterr().out
+
+
 def test_a_damaged_file_fails_and_the_rest_is_audited(store, small_runs, capsys):
     folder = store(qcqp_small=small_runs[:1])
     (folder / "fairness.h5").write_bytes((folder / "qcqp_small.h5").read_bytes()[:2000])
