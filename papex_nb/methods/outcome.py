@@ -2,42 +2,50 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from papex_nb._arrays import Floats
-from papex_nb.certificate import Certificate
-from papex_nb.methods.proof import multipliers_of, write_out
+from papex_nb.certificate import OBJECTIVE, Certificate
+from papex_nb.methods.proof import Proof, write_out
 from papex_nb.methods.run import Run
 from papex_nb.methods.start import unevaluated
 from papex_nb.projection.cuts import Point
 from papex_nb.result import HISTORY, Result, Status
 
 
+class _Proved(NamedTuple):
+    certificate: Certificate | None = None
+    gap: float = math.inf
+    distance: float = 0.0
+
+
 def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
-    best = run.best or unevaluated(x0)
-    certificate, gap, distance = _what_is_proved(run, best, status)
-    if certificate is not None:
-        used = np.unique(certificate.functions[certificate.functions >= 0])
-        if (constraint := run.problem._first_nonconvex(used)) is not None:
-            status, certificate, gap, distance = Status.not_convex, None, math.inf, 0.0
-            message = (
-                f"Constraint {constraint} is not convex: its matrix has a negative eigenvalue."
-            )
-    multipliers = np.zeros(run.constraint_count)
-    if run.proof is not None and certificate is not None and certificate.kind == "optimality":
-        objective_weight, totals = multipliers_of(run.proof.weights, run.constraint_count)
-        multipliers = totals / objective_weight
+    best = run.best or unevaluated(run.region.clamp(x0))
+    proved, multipliers = _Proved(), np.zeros(run.constraint_count)
+    if status not in (Status.not_convex, Status.unbounded):
+        proofs = [run.proof] if run.proof else run.suggestions
+        candidates = [_proved_about(best, proof, run, status) for proof in proofs]
+        proved = min(candidates, key=lambda candidate: candidate.gap, default=proved)
+    if (certificate := proved.certificate) is not None:
+        of_constraints = certificate.functions != OBJECTIVE
+        used = certificate.functions[of_constraints]
+        if (constraint := run.problem._first_nonconvex(np.unique(used))) is not None:
+            status, proved = Status.not_convex, _Proved()
+            message = f"Constraint {constraint} is not convex: its Q has a negative eigenvalue."
+        elif certificate.kind == "optimality":
+            np.add.at(multipliers, used, certificate.weights[of_constraints])
     return Result(
         x=best.x.copy(),
         fun=best.value,
         violation=best.violation,
-        gap=gap,
-        distance=distance,
+        gap=proved.gap,
+        distance=proved.distance,
         multipliers=multipliers,
         status=status,
         message=message,
-        certificate=certificate,
+        certificate=proved.certificate,
         history=np.array(run.history, dtype=HISTORY),
         oracle_calls=run.oracle_calls,
         inner_steps=run.inner_steps,
@@ -47,26 +55,21 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
     )
 
 
-def _what_is_proved(
-    run: Run, best: Point, status: Status
-) -> tuple[Certificate | None, float, float]:
-    """Return a certificate about the best point, and the gap and distance to report."""
-    proof = run.proof
-    if proof is None or status in (Status.not_convex, Status.unbounded):
-        return None, math.inf, 0.0
+def _proved_about(best: Point, proof: Proof, run: Run, status: Status) -> _Proved:
+    """The sum of a proof's cuts holds everywhere, so it bounds the gap at any point."""
     if (written := write_out(replace(proof, center=best), run.problem)) is None:
-        return None, math.inf, 0.0
+        return _Proved()
     certificate, minorant = written
     if proof.kind == "infeasibility":
-        return certificate, math.inf, proof.distance
+        return _Proved(certificate, math.inf, proof.distance)
 
+    is_papers_claim = status is Status.solved and proof.penalty > 0
     gap, distance = max(best.value - minorant.least_outright(), 0.0), math.inf
-    solved_within_distance = status is Status.solved and not proof.penalty and gap > run.tol
-    if math.isinf(gap) or solved_within_distance:
+    if math.isinf(gap) or (status is Status.solved and not is_papers_claim and gap > run.tol):
         distance = proof.distance
         gap = max(best.value - minorant.least_within(distance), 0.0)
-    if not math.isfinite(gap):
-        return None, math.inf, 0.0
-    if not (status is Status.solved and proof.penalty):  # Else it is the paper's own claim.
+    if not (math.isfinite(gap) and distance > 0):
+        return _Proved()
+    if not is_papers_claim:
         certificate = replace(certificate, gap=gap, distance=distance, penalty=0.0)
-    return certificate, gap, distance
+    return _Proved(certificate, gap, distance)

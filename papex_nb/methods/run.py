@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -46,7 +47,7 @@ def largest_constraint(constraints: Floats) -> Ints:
 
 
 class Run:
-    """A method keeps `best` and `proof` current, so the run can be stopped at any moment."""
+    """A method keeps `best` and its proofs current, so the run can be stopped at any moment."""
 
     level_set: LevelSet
 
@@ -56,6 +57,7 @@ class Run:
         self.choose: Chooser = largest_constraint
         self.best: Point | None = None
         self.proof: Proof | None = None
+        self.suggestions: deque[Proof] = deque(maxlen=8)
         self.constraint_count = 0
         self.oracle_calls = self.constraint_gradients = self.inner_steps = 0
         self.solvers: list[ActiveSet] = []  # Each counts its own fallbacks to HiGHS.
@@ -143,9 +145,8 @@ class Run:
         return slots
 
     def suggest(self, center: Point, weights: Weights, distance: float) -> None:
-        """Keep the latest weights, to prove what they can if the run is stopped early."""
-        if any(point.functions[place] == OBJECTIVE for point, place in weights):
-            self.proof = Proof(center, weights, math.inf, distance)
+        """Keep recent weights, to prove what they can if the run ends without a proof."""
+        self.suggestions.append(Proof(center, weights, math.inf, distance))
 
     def check_convexity(self, slots: Ints, center: Point) -> None:
         """A cut of a convex function lies below it everywhere, and so at the centre."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import Floats
+from papex_nb._arrays import EPS, Floats
 from papex_nb.methods.proof import infeasibility_proof
 from papex_nb.methods.run import Run, Stop
 from papex_nb.projection.cuts import Point
@@ -32,7 +32,8 @@ def into_domain(run: Run, x: Floats) -> Floats:
             if run.proof is None:
                 raise ProjectionFailed
             raise Stop(Status.infeasible, "The domain is empty: check its rows and its box.")
-        x = nearest
+        # An entry that is only the step's rounding would miss a row whose terms are all zero.
+        x = run.region.clamp(np.where(np.abs(nearest) <= 64 * EPS * np.abs(x).max(), 0.0, nearest))
     if not run.region.contains(x):
         raise ProjectionFailed
     return x

@@ -15,6 +15,7 @@ from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed
 
 _TOLERANCE = 1e-6
 _CANCELLED = 1e-12
+_REPAIRS = 10
 
 
 def nearest_by_highs(halfspaces: Halfspaces, target: Floats, reach: float, free: Floats) -> Nearest:
@@ -87,14 +88,24 @@ def _solve_quadratic(rows: Floats, limits: Floats) -> Floats | None:
     highs.passHessian(dimension, dimension, triangular, places, places[:-1], np.ones(dimension))
     highs.run()
     solution = highs.getSolution()
-    if not solution.dual_valid:
+    point = np.array(solution.col_value)
+    length = float(np.linalg.norm(point))
+    if not (solution.value_valid and 0 < length < np.inf):
         return None
-    # Keep its active set and solve for the multipliers again, without its perturbation.
-    active = np.flatnonzero(np.array(solution.row_dual) < 0)
-    if not len(active):
-        return None
-    point = np.linalg.lstsq(rows[active], limits[active])[0]
-    return _nonnegative_fit(rows, active, -point)
+    # Solve again, exactly, on the rows that it found tight, and add any that it overlooked.
+    system, right = np.column_stack([rows, -limits / length]), np.append(np.zeros(dimension), 1.0)
+    is_kept = limits - rows @ point <= _TOLERANCE * length
+    is_kept[limits.argmin()] = True
+    for _ in range(_REPAIRS):
+        weights = _nonnegative_fit(system, np.flatnonzero(is_kept), right)
+        if weights is None or (remainder := 1 - weights @ system[:, -1]) <= 0:
+            return None
+        multipliers = weights * (length / remainder)
+        is_missed = ~is_kept & (limits + rows @ (multipliers @ rows) < 0)
+        if not is_missed.any():
+            break
+        is_kept |= is_missed
+    return multipliers
 
 
 def _find_contradiction(rows: Floats, limits: Floats) -> Floats | None:
@@ -105,15 +116,16 @@ def _find_contradiction(rows: Floats, limits: Floats) -> Floats | None:
     highs.run()
     solution = highs.getSolution()
     active = np.flatnonzero(np.array(solution.col_value) > 0)
-    return _nonnegative_fit(system, active, right) if solution.value_valid and len(active) else None
+    return _nonnegative_fit(system, active, right) if solution.value_valid else None
 
 
 def _nonnegative_fit(rows: Floats, active: np.ndarray, wanted: Floats) -> Floats | None:
-    weights = np.zeros(len(rows))
-    try:
-        weights[active] = scipy.optimize.nnls(rows[active].T, wanted)[0]
-    except RuntimeError:
+    if not len(active):
         return None
+    weights = np.zeros(len(rows))
+    # Not nnls, which can return a wrong answer when the rows are dependent.
+    fit = scipy.optimize.lsq_linear(rows[active].T, wanted, (0, np.inf), method="bvls", tol=1e-15)
+    weights[active] = np.maximum(fit.x, 0.0)
     return weights
 
 

@@ -15,6 +15,8 @@ from papex_nb.projection.active_set import ActiveSet
 from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed
 
 _MAX_ROUNDS = 200
+_SECANT_ROUNDS = 8  # After these, every other round bisects.
+_ILL_CONDITIONED = 1e4  # How much nearly dependent rows may magnify rounding.
 
 
 def nearest_in_ball(
@@ -33,8 +35,10 @@ def nearest_in_ball(
         return inner
     low, high, low_miss = 0.0, 1.0, min(_miss(inner.step, middle, radius), 0.0)
     last_side = 0
-    for _ in range(_MAX_ROUNDS):  # False position in keep ** 2, with the Illinois safeguard.
-        square = max(low + (high - low) * low_miss / (low_miss - high_miss), EPS**2)
+    for attempt in range(_MAX_ROUNDS):  # False position in keep ** 2, with the Illinois safeguard.
+        square = low + (high - low) * low_miss / (low_miss - high_miss)
+        if not low < square < high or (attempt > _SECANT_ROUNDS and attempt % 2):
+            square = (low + high) / 2
         keep = math.sqrt(square)
         found = solver.nearest(halfspaces, (1 - keep) * middle, 2.5 * radius)
         if found.step is None:
@@ -93,12 +97,16 @@ def nearest_in_box(
             size = _dot_used(answer + weights, halfspaces.norms)
             rounding = 16 * EPS * size + 1e-13 * np.abs(moved).max()
             clipped = np.minimum(np.maximum(np.where(is_free, moved, wanted + drift), lower), upper)
+            is_optimal = np.abs(clipped - moved).max() <= rounding
             # Dependent rows allow many multipliers, and the present ones may suit the box better.
-            is_level = -drift @ step - cost <= rounding * np.abs(step).sum()
-            for point, proof, valid in ((clipped, answer, True), (step, weights, is_level)):
-                if valid and np.abs(point - moved).max() <= rounding:
-                    within = np.linalg.norm(point - target) <= reach
-                    return Nearest(np.clip(moved, lower, upper) if within else None, proof)
+            was_optimal = (
+                np.abs(step - moved).max() <= _ILL_CONDITIONED * rounding
+                and -drift @ step - cost <= _ILL_CONDITIONED * rounding * np.abs(step).sum()
+            )
+            if is_optimal or was_optimal:
+                within = np.linalg.norm(moved - target) <= reach
+                step = np.clip(moved, lower, upper)
+                return Nearest(step if within else None, answer if is_optimal else weights)
         length = _best_length(wanted, drift, lower, upper, cost, math.inf if is_ray else 1.0)
         if math.isinf(length):
             return Nearest(None, answer)

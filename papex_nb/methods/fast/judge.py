@@ -79,7 +79,7 @@ class Judge:
     def distance(self, center: Point, lengths: float = _LENGTHS) -> float:
         """How far a proof must reach when it cannot be outright."""
         flat = self._run.tol / (_FLATNESS * self._steepest) if self._steepest else 0.0
-        return max(lengths * self.length(center), flat)
+        return max(lengths * self.length(center), flat) or math.inf
 
     def is_close(self, center: Point, residual: float) -> bool:
         """A cheap test of the slope alone, which spares most calls of `accepts`."""
@@ -90,7 +90,7 @@ class Judge:
             return True
         if run.region.bounded and residual <= 1e-3 * self._steepest:
             return True
-        return residual * self.distance(center, _LENGTHS_AT_WORST) <= run.tol
+        return residual <= run.tol / self.distance(center, _LENGTHS_AT_WORST)
 
     def accepts(self, center: Point, weights: Weights) -> bool:
         """Say whether these weights show `center` to be a solution, and if so store the proof."""
@@ -102,7 +102,7 @@ class Judge:
         if center.value - minorant.least_outright() > tol:
             if center.value - minorant.least_within(proof.distance) > tol:
                 shorter = self.distance(center, _LENGTHS_AT_WORST)
-                if shorter > 0 and center.value - minorant.least_within(shorter) <= tol:
+                if center.value - minorant.least_within(shorter) <= tol:
                     self.adequate = replace(proof, distance=shorter)
                 return False
             self.adequate = proof

@@ -24,6 +24,7 @@ _GROW = 2.0  # Of the depth, from the second descent in a row.
 _WILDEST_RISE = 1e6
 _FARTHER = 16.0  # Of the reach, when a proof at the least depth is not yet conclusive.
 _HOPELESS_REACH = 1e9  # In multiples of the distance that the judge asks for.
+_ATTAINABLE = 64.0
 _MOST_IDLE_STAGES = 400
 
 
@@ -44,7 +45,9 @@ class Levels:
         run, penalty, judge = self._run, self._penalty, self._judge
         last_call, idle = run.oracle_calls + calls, 0
         while run.oracle_calls < last_call:
-            least_depth = max(run.tol / 2, penalty.resolution(center))
+            least_depth, resolution = run.tol / 2, penalty.resolution(center)
+            if least_depth < resolution:  # Out of the question: settle for a bound that can be had.
+                least_depth = _ATTAINABLE * resolution
             self._depth = max(self._depth, least_depth)
             at_least_depth, calls_before = self._depth == least_depth, run.oracle_calls
             search = self._stage(center)
@@ -62,7 +65,7 @@ class Levels:
             if not certified:
                 self._after_descent(search)
             else:
-                run.suggest(center, weights, min(search.reach, judge.distance(center)))
+                run.suggest(center, weights, judge.distance(center))
                 if at_least_depth and judge.accepts(center, weights):
                     return True
                 if not (
@@ -106,7 +109,7 @@ class Levels:
         self._descents, self._certified = 0, max(self._certified, search.level)
         self._depth = _SHRINK * (self._penalty(search.best) - search.level)
         if at_least_depth:
-            if search.reach > _HOPELESS_REACH * (self._judge.distance(search.best) or 1.0):
+            if search.reach > _HOPELESS_REACH * self._judge.distance(search.best):
                 raise stalled_by_rounding()
             self._stretch *= _FARTHER
 
@@ -126,7 +129,7 @@ class Levels:
         penalty, center = self._penalty, search.best
         violation, weight = penalty.violation(center), penalty.weight
         enough = max(3 * needed, float(np.linalg.norm(center.gradients[0])), self._least_weight)
-        if violation and at_least_depth and center.violation > self._run.tol:
+        if violation and at_least_depth and self._depth < self._run.tol < center.violation:
             # The violation is too small for the merit to see, but too large for tol.
             weight = self._least_weight = max(4 * weight, self._depth / violation)
         elif violation and weight < 1.5 * needed:

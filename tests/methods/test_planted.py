@@ -1,0 +1,68 @@
+"""The default method never says solved falsely, whatever the shape and the units of the problem."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import papex_nb as px
+from papex_nb.methods.fast.metric import Metric
+from papex_nb.methods.fast.quasi_newton import QuasiNewton
+from papex_nb.projection import level_set
+from papex_nb.projection.active_set import ALL_FREE
+from tests.planted import outcome, planted
+
+
+def require_trustworthy(seeds, **arguments):
+    counts = Counter(outcome(seed, **arguments)[0] for seed in seeds)
+    assert set(counts) <= {"solved", "stalled", "limit"}, counts
+    assert counts["solved"] >= 0.99 * len(seeds), counts
+
+
+@pytest.mark.parametrize("first", [0, 100])
+def test_planted_optima(first):
+    require_trustworthy(range(first, first + 100))
+
+
+def test_planted_optima_with_a_loose_tolerance():
+    require_trustworthy(range(200, 260), tol=1e-2)
+
+
+def test_planted_optima_with_level_stages_alone(monkeypatch):
+    monkeypatch.setattr(QuasiNewton, "descend", lambda self, center: False)
+    require_trustworthy(range(300, 400), sizes=(1, 2, 5, 10))
+
+
+def test_planted_optima_with_the_projection_for_large_boxes(monkeypatch):
+    monkeypatch.setattr(level_set, "MAX_DIMENSION_FOR_BOUND_ROWS", 0)
+    require_trustworthy([s for s in range(400, 600) if planted(s).problem._region.has_box])
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_every_certificate_of_a_stopped_run_is_true(method):
+    checked = 0
+    for seed in range(600, 680):
+        case = planted(seed, sizes=(2, 5, 10))
+        result = px.solve(case.problem, case.x0, method=method, max_oracle_calls=12)
+        if result.certificate is not None:
+            assert px.verify(case.problem, result.certificate), seed
+        if result.distance == np.inf:
+            checked += 1
+            assert result.fun - case.optimal_value <= result.gap + 1e-12 * abs(result.fun), seed
+    assert checked > 10
+
+
+def test_the_metric_equals_the_textbook_bfgs_matrix():
+    rng = np.random.default_rng(0)
+    hessian, metric = np.diag(rng.uniform(1, 50, 8)), Metric(8, 1.0)
+    steps = rng.standard_normal((5, 8))
+    for step in steps:
+        metric.learn(step, hessian @ step)
+    inverse = metric.scale * np.eye(8)
+    for step in steps:
+        change = hessian @ step
+        mixing = np.eye(8) - np.outer(step, change) / (step @ change)
+        inverse = mixing @ inverse @ mixing.T + np.outer(step, step) / (step @ change)
+    metric.factorise(ALL_FREE)
+    ours = [metric.step(row) for row in metric.transform(np.eye(8))[0]]
+    assert np.array(ours) == pytest.approx(inverse, abs=1e-12)

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+import scipy.stats
+
+import papex_nb as px
+from papex_nb.problems import matvec
+
+
+def random_qcqp(m, n, seed=0):
+    rng = np.random.default_rng(seed)
+    roots = rng.standard_normal((m + 1, n, n))
+    Q = roots @ roots.transpose(0, 2, 1) / n + np.eye(n)
+    return Q, rng.standard_normal((m + 1, n)), -np.ones(m + 1)
+
+
+def require_formula(problem, Q, c, d):
+    x = np.linspace(-1, 2, problem.dimension)
+    call, order = problem.evaluate(x), np.arange(len(d) - 1)[::-1].copy()
+    assert np.append(call.value, call.constraints) == pytest.approx(Q @ x @ x / 2 + c @ x + d)
+    assert call.gradient == pytest.approx(Q[0] @ x + c[0])
+    assert call.constraint_gradients(order) == pytest.approx((Q @ x + c)[order + 1])
+    with pytest.raises(IndexError):
+        call.constraint_gradients(np.array([len(d) - 1]))
+
+
+@pytest.mark.parametrize(("m", "n"), [(0, 1), (1, 2), (4, 7), (10, 33)])
+def test_dense_oracle_matches_the_formula(m, n):
+    Q, c, d = random_qcqp(m, n)
+    problem = px.QCQP(Q, c, d)
+    require_formula(problem, Q, c, d)
+    least = np.linalg.eigvalsh(Q[0])[0]
+    assert least - 1e-9 < problem.modulus <= least
+
+
+def test_shared_basis_oracle_matches_the_formula_and_ignores_rotation():
+    rng = np.random.default_rng(0)
+    basis = scipy.stats.ortho_group.rvs(9, random_state=0)
+    eigenvalues, c, d = rng.uniform(1, 5, (6, 9)), rng.standard_normal((6, 9)), -np.ones(6)
+    rotated = px.SharedBasisQCQP(eigenvalues, c, d, basis=basis)
+    require_formula(rotated, basis * eigenvalues[:, None, :] @ basis.T, c, d)
+    in_basis = px.SharedBasisQCQP(eigenvalues, c @ basis, d)
+    for method in ("fast", "paper"):
+        one, other = (px.solve(problem, method=method) for problem in (rotated, in_basis))
+        assert one.x @ basis == pytest.approx(other.x, abs=1e-6)
+
+
+@pytest.mark.parametrize("rows", [1, 5, 64, 67])
+def test_threads_do_not_change_the_product(monkeypatch, rows):
+    matrix, vector = np.random.default_rng(0).random((rows, 50)), np.linspace(0, 1, 50)
+    alone = matvec.matvec(matrix, vector)
+    monkeypatch.setattr(matvec, "_BYTES_PER_THREAD", 100)
+    monkeypatch.setattr(matvec.numba.config, "NUMBA_NUM_THREADS", 3)
+    assert np.array_equal(matvec.matvec(matrix, vector), alone)
+    assert alone == pytest.approx(matrix @ vector)
+
+
+def test_a_singular_objective_has_no_modulus():
+    problem = px.QCQP([[[1, 1], [1, 1]], np.eye(2)], [[1, 0], [0, 0]], [0, -1])
+    assert problem.modulus is None
+    assert px.solve(problem).success
+
+
+def test_data_that_are_not_convex_are_refused():
+    saddle = np.diag([1.0, -1.0])
+    with pytest.raises(ValueError, match="positive semidefinite"):
+        px.QCQP([saddle], [[0, 0]], [0])
+    with pytest.raises(ValueError, match="row 1"):
+        px.SharedBasisQCQP([[1, 1], [1, -1]], np.zeros((2, 2)), [0, 0])
+    with pytest.raises(ValueError, match="orthogonal"):
+        px.SharedBasisQCQP([[1, 1]], [[0, 0]], [0], basis=[[1, 1], [0, 1]])
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_a_saddle_constraint_is_caught_even_if_no_step_meets_its_bend(method):
+    problem = px.QCQP([np.eye(2), np.diag([1.0, -9.0])], [[-3, 0], [0, 0]], [0, -0.5])
+    result = px.solve(problem, method=method)
+    assert (result.status, result.certificate) == ("not_convex", None)
