@@ -20,16 +20,20 @@ def convergence_figures(
     """Draw each problem that has runs. `titles` gives a problem's file name and heading."""
     figures = {}
     for problem, (name, title) in titles.items():
-        runs = [r for r in records if r.settings["problem"] == problem and r.history is not None]
+        runs = [r for r in records if r.settings["problem"] == problem and _is_drawn(r)]
         if runs:
             figures[name] = _figure(title, runs)
     return figures
 
 
+def _is_drawn(run: Record) -> bool:
+    """Under its own stop rule the paper's method takes the same steps, so one curve serves."""
+    repeats = run.settings["method"] == "paper" and run.settings["stop"] != TRUE_ERROR
+    return run.history is not None and not repeats
+
+
 def _figure(title: str, runs: list[Record]) -> Figure:
-    as_printed = [
-        run for run in runs if "mu1" in run.settings and run.settings["stop"] == TRUE_ERROR
-    ]
+    as_printed = [run for run in runs if run.settings["method"] == "paper"]
     with plots.new_figure(height=4.6) as figure:
         cells = figure.add_gridspec(2, 2, width_ratios=[3, 2])
         together = figure.add_subplot(cells[:, 0])

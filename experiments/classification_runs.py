@@ -22,7 +22,7 @@ TRUE_ERROR, OWN_RULE = "true_error", "own_rule"
 FIRST_GROWTH_GUESSES = (1, 10)
 TOL = 1e-6
 BUDGET = 500_000
-QUICK_BUDGET = 5_000
+QUICK_BUDGET = 2_000  # For RLS, the one method that takes long.
 
 # Given to a solver whose own stop rule must not end the run before the true error does.
 _UNREACHED_TOL = 1e-11
@@ -31,7 +31,9 @@ _PAPER_DEFAULTS = {"gamma1": 2, "bundle_size": 50, "theta": 0.75, "beta": 1}
 
 def grid(problems: tuple[str, ...], options: Options) -> list[Settings]:
     """Nothing here is random, so the seeds play no part."""
-    baseline = {"method": "rls", "stop": TRUE_ERROR}
+    baseline: Settings = {"method": "rls", "stop": TRUE_ERROR}
+    if options.quick:
+        baseline["max_oracle_calls"] = QUICK_BUDGET
     methods: list[Settings] = [
         *(
             {"method": "paper", "stop": stop, "mu1": mu1} | _PAPER_DEFAULTS
@@ -43,8 +45,8 @@ def grid(problems: tuple[str, ...], options: Options) -> list[Settings]:
         # On one core, RLS need not take the steps that a restart is about to discard.
         baseline | {"level_factor": LEVEL_FACTORS[0], "serial": True},
     ]
-    limits = {"tol": TOL, "max_oracle_calls": QUICK_BUDGET if options.quick else BUDGET}
-    return [{"problem": name} | method | limits for name in problems for method in methods]
+    limits = {"tol": TOL, "max_oracle_calls": BUDGET}
+    return [{"problem": name} | limits | method for name in problems for method in methods]
 
 
 # The runs of an instance follow each other, and share these three.

@@ -3,6 +3,9 @@
 `columns` is always the transposed feature matrix, so every inner loop runs over samples and
 vectorises. The C library's exp and log would take most of the time, because they are called one
 number at a time. Here exp is a polynomial, and a sum of logs is taken through products.
+
+No loop both adds up a sum and writes to an array. The compiler would choose between two versions of
+it by the arrays' addresses, and the sum's last digit would vary from call to call.
 """
 
 import math
@@ -94,6 +97,17 @@ def _add_gradient(columns: Floats, first: int, slopes: Floats, gradient: Floats)
 
 
 @vector_kernel
+def _add_ridge(x: Floats, rho: float, gradient: Floats) -> float:
+    """Add the gradient of rho |x|^2 / 2, and return its value."""
+    for j in range(x.size):
+        gradient[j] += rho * x[j]
+    total = 0.0
+    for j in range(x.size):
+        total += x[j] * x[j]
+    return 0.5 * rho * total if rho else 0.0
+
+
+@vector_kernel
 def mean_losses(
     columns: Floats, x: Floats, smooth: bool, offset: float
 ) -> tuple[float, float, Floats]:
@@ -147,10 +161,8 @@ def add_loss_gradient(
 def margin_loss(columns: Floats, x: Floats, smooth: bool, rho: float) -> tuple[float, Floats]:
     """Return the mean logistic or hinge loss of the margins plus rho |x|^2 / 2, and its slope."""
     _, value, saved = mean_losses(columns, x, smooth, 1.0)
-    gradient = np.empty(x.size)
-    for j in range(x.size):
-        gradient[j] = rho * x[j]
-        value += 0.5 * gradient[j] * x[j]
+    gradient = np.zeros(x.size)
+    value += _add_ridge(x, rho, gradient)
     add_loss_gradient(columns, saved, smooth, 1.0, 0.0, 1.0, gradient)
     return value, gradient
 
@@ -201,8 +213,11 @@ def cross_entropy(
 
     losses = np.zeros(classes)
     for k in range(classes):
-        for i in range(starts[k], starts[k + 1]):
-            losses[k] += tops[i] - slopes[k, i]
+        first, last = starts[k], starts[k + 1]
+        own, best, shortfall = slopes[k, first:last], tops[first:last], 0.0
+        for i in range(own.size):
+            shortfall += best[i] - own[i]
+        losses[k] = shortfall
     tails = _softmax(slopes, tops)
 
     value, gradient = 0.0, np.zeros(x.size)
@@ -216,8 +231,8 @@ def cross_entropy(
             own[i] -= 1.0
         _add_gradient(columns, 0, slopes[k], gradient[k * features : (k + 1) * features])
     for j in range(x.size):
-        gradient[j] = gradient[j] / samples + rho * x[j]
-        value += 0.5 * rho * x[j] * x[j]
+        gradient[j] /= samples
+    value += _add_ridge(x, rho, gradient)
     return value, gradient, losses, slopes
 
 

@@ -57,10 +57,10 @@ def test_rows_agree_with_fresh_evaluations(options):
         optimum = problem.evaluate(record.arrays["reference_x"]).value
         residual = max(at_end.value - optimum, *at_end.constraints, 0)
         assert row["residual"] == pytest.approx(residual, abs=1e-8)
-        assert row["oracle_calls"] <= 300
         if record.settings["stop"] == TRUE_ERROR:
             assert row["status"] == ("interrupted" if row["reached"] else "limit")
         if record.settings["method"] == "rls":
+            assert row["oracle_calls"] <= 300
             assert problem.evaluate(record.arrays["slater_x"]).constraints.max() < 0
         elif row["status"] == "solved":
             assert px.verify(problem, record.certificate)
@@ -95,7 +95,8 @@ def test_table_5_says_what_it_lacks(options, tmp_path):
 
 def test_any_one_run_can_be_drawn(options):
     for record in FAIRNESS.stored(options)[:8]:
-        assert list(FAIRNESS.figures([record])) == ["figure_7"]
+        hidden = record.settings["method"] == "paper" and record.settings["stop"] != TRUE_ERROR
+        assert list(FAIRNESS.figures([record])) == ([] if hidden else ["figure_7"])
         assert FAIRNESS.figures([replace(record, history=None)]) == {}
 
 

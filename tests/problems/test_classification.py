@@ -148,6 +148,17 @@ def test_calls_share_no_state_across_threads_or_pickling(kind):
         np.testing.assert_equal(unpack(evaluation), unpack(copy.evaluate(x)))
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_last_digits_do_not_depend_on_where_arrays_lie_in_memory(kind):
+    rng, clutter, answers = np.random.default_rng(0), {}, set()
+    problem, _ = make(kind)
+    for _ in range(300):
+        clutter[rng.integers(50)] = np.empty(rng.integers(1, 4000))
+        clutter[rng.integers(50)] = evaluation = problem.evaluate(point(problem))
+        answers.add(tuple(array.tobytes() for array in unpack(evaluation)))
+    assert len(answers) == 1
+
+
 FEATURES = np.array([[1.0, 2.0], [3.0, -1.0], [0.0, 2.0], [-2.0, 1.0]])
 LABELS = np.array([1, -1, -1, 1])
 BUILDERS = {
