@@ -26,5 +26,9 @@ def kernel(function: Function) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """Compile so that sums may be reordered and fused. NaN and infinity keep their meaning."""
+    """Compile so that sums may be reordered and fused. NaN and infinity keep their meaning.
+
+    Keep sums and stores in separate loops. A loop with both is vectorised only if its arrays lie
+    apart, and the last digits would then depend on addresses.
+    """
     return _compile(function, fastmath={"reassoc", "contract"})

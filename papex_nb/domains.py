@@ -50,6 +50,8 @@ class Ball:
 
     def __init__(self, radius: float, center: ArrayLike | None = None) -> None:
         self.radius = number_between("Ball radius", radius)
+        if self.radius > 1e100:
+            raise ValueError(f"Ball radius must be at most 1e100, got {radius}: give no domain")
         self.center = None if center is None else finite_array("Ball center", center, (None,))
 
     def __repr__(self) -> str:

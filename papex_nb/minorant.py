@@ -13,37 +13,68 @@ from papex_nb._arrays import EPS, Floats
 from papex_nb.certificate import OBJECTIVE, Certificate
 from papex_nb.region import Region
 
-_BISECTIONS = 50
+_BISECTIONS = 30
 
 
 @dataclass(frozen=True)
 class Minorant:
-    """The function `height + slope'(z - x)`, and what strong convexity adds to it."""
+    """The function `height + slope'(z - x)`, and what strong convexity adds to it.
+
+    The height is already lowered by its rounding error. The slope's is paid for over the distance.
+    """
 
     region: Region
     x: Floats
     height: float
     slope: Floats
-    rounding: float  # How much of `height` can be rounding error. The bounds give it up.
-    modulus: float
-    # The objective cuts gain modulus / 2 * (|z - x - mean_offset|^2 + variance).
-    mean_offset: Floats
-    variance: float
+    uncancelled: Floats  # The slope if the cuts' entries all had one sign.
+    excess: float = 0.0  # How far the cuts lie above their functions at x: the oracle's noise.
+    # The objective's cuts gain modulus / 2 * (|z - x - mean_offset|^2 + variance).
+    modulus: float = 0.0
+    mean_offset: Floats | float = 0.0
+    variance: float = 0.0
+
+    @property
+    def slope_error(self) -> float:
+        return EPS * _norm(self.uncancelled)
 
     def least_within(self, distance: float) -> float:
         """Bound the function from below on the domain, within `distance` of x."""
         if math.isinf(distance):
             return self.least_outright()
-        return self.height - self.rounding - self._fall_within(distance)
+        closed_fall, open_slope = self.split_slope(distance)
+        fall = closed_fall + _norm(open_slope) * distance
+        return self.height - min(fall, self._fall_within(distance) + self.slope_error * distance)
 
     def least_outright(self) -> float:
         """Bound it with no limit on the distance. Minus infinity if that cannot be done."""
-        fall = self._fall_over_domain()
+        fall, open_slope = self.split_slope()
+        if open_slope.any():
+            fall = math.inf
         if self.modulus:
             step = self._step(self.mean_offset - self.slope / self.modulus)
-            curved = self.modulus / 2 * (np.sum((step - self.mean_offset) ** 2) + self.variance)
-            fall = min(fall, -float(self.slope @ step + curved))
-        return self.height - self.rounding - fall
+            off_center, error = _norm(step - self.mean_offset), self.slope_error
+            rise = self.modulus / 2 * (off_center * off_center + self.variance)
+            doubt = error * (_norm(step) + error / self.modulus)
+            fall = min(fall, doubt - rise - float(self.slope @ step))
+        return self.height - fall
+
+    def split_slope(self, distance: float = math.inf) -> tuple[float, Floats]:
+        """Return the most that it falls before the domain stops it, and the slopes left open.
+
+        A bound that is `distance` away or more stops nothing.
+        """
+        region, slope, error = self.region, self.slope, EPS * self.uncancelled
+        if region.radius < distance:
+            fall = slope @ (self.x - region.center) + region.radius * _norm(slope)
+            return float(fall) + 2 * region.radius * self.slope_error, np.zeros_like(slope)
+        if not (region.has_box or len(region.rows)):
+            return 0.0, np.abs(slope) + error
+        rates = np.maximum([error + slope, error - slope], 0.0)
+        rooms = np.array([self.x - region.outer_lower, region.outer_upper - self.x])
+        is_closed = np.abs(rooms) < distance
+        falls = rates * np.where(is_closed, rooms, 0.0)
+        return float(falls.max(axis=0).sum()), np.where(is_closed, 0.0, rates).max(axis=0)
 
     def _step(self, wanted: Floats) -> Floats:
         """Return the step from x, nearest to the wanted one, that stays in the simple set."""
@@ -52,29 +83,17 @@ class Minorant:
             return np.minimum(np.maximum(wanted, region.lower - self.x), region.upper - self.x)
         if region.has_ball:
             inward = region.center - self.x
-            length = float(np.linalg.norm(wanted - inward))
-            if length > region.radius:
+            if (length := _norm(wanted - inward)) > region.radius:
                 return inward + (wanted - inward) * (region.radius / length)
         return wanted
 
-    def split_slope(self) -> tuple[float, Floats]:
-        """Return the most that it can fall before the domain stops it, and the slope left over."""
-        region, slope = self.region, self.slope
-        if region.has_ball:
-            fall = slope @ (self.x - region.center) + region.radius * np.linalg.norm(slope)
-            return float(fall), np.zeros_like(slope)
-        room = self.x - np.where(slope > 0, region.outer_lower, region.outer_upper)
-        is_closed = np.isfinite(room)
-        return float(slope[is_closed] @ room[is_closed]), np.where(is_closed, 0.0, slope)
-
-    def _fall_over_domain(self) -> float:
-        fall, open_slope = self.split_slope()
-        return math.inf if open_slope.any() else fall
-
     def _fall_within(self, distance: float) -> float:
-        steepness = float(np.linalg.norm(self.slope))
+        steepness = _norm(self.slope)
         fall = steepness * distance
-        if fall == 0 or not (self.region.has_box or self.region.has_ball):
+        if fall == 0:
+            return fall
+        straight = -distance / steepness * self.slope
+        if np.array_equal(self._step(straight), straight):
             return fall
         # Any reach t gives a valid bound, the Lagrangian of |step| <= distance with the multiplier
         # 1 / (2 t). The best t makes the step's length equal to the distance.
@@ -82,41 +101,49 @@ class Minorant:
         for _ in range(_BISECTIONS):
             reach = math.sqrt(low) * math.sqrt(high)
             step = self._step(-reach * self.slope)
-            spare = distance**2 - float(step @ step)
+            spare = distance * distance - float(step @ step)
             fall = min(fall, spare / (2 * reach) - float(self.slope @ step))
             low, high = (reach, high) if spare > 0 else (low, reach)
-            if high < low * (1 + 1e-7):
-                break
-        closed_fall, open_slope = self.split_slope()
-        return min(fall, closed_fall + float(np.linalg.norm(open_slope)) * distance)
+        return fall
+
+
+def _norm(vector: Floats) -> float:
+    return math.sqrt(vector @ vector)
 
 
 def cut_sizes(proof: Certificate, values: Floats, gradients: Floats) -> Floats:
-    """Return the size of the terms that make up each cut's height at x. Rounding scales with it."""
+    """Return the size of the terms in each cut's height at x. Rounding scales with it."""
     reach = np.abs(proof.points) + np.abs(proof.points - proof.x)
     return np.abs(values) + np.einsum("kj,kj->k", np.abs(gradients), reach[proof.point_of_cut])
 
 
 def weighted_sum(
-    proof: Certificate, values: Floats, gradients: Floats, region: Region, modulus: float | None
+    proof: Certificate,
+    values: Floats,
+    gradients: Floats,
+    region: Region,
+    modulus: float | None = None,
+    at_x: Floats | None = None,
 ) -> Minorant:
-    """Add up a certificate's cuts, given the value and the gradient of each."""
+    """Add up a certificate's cuts, given each one's value, gradient and function's value at x."""
     x, weights = proof.x, proof.weights
     offsets = (proof.points - x)[proof.point_of_cut]
-    height = weights @ (values - np.einsum("kj,kj->k", gradients, offsets))
+    heights = values - np.einsum("kj,kj->k", gradients, offsets)
+    excess = 0.0 if at_x is None else float(weights @ np.maximum(heights - at_x, 0.0))
+    height = weights @ heights - 2 * excess
     size = weights @ cut_sizes(proof, values, gradients)
-    slope = weights @ gradients
+    slope, uncancelled = weights @ gradients, weights @ np.abs(gradients)
     if len(region.rows):
+        row_sizes = proof.row_weights @ np.abs(region.rows)
         height += proof.row_weights @ (region.rows @ x - region.limits)
-        size += proof.row_weights @ (np.abs(region.rows) @ np.abs(x) + np.abs(region.limits))
+        size += row_sizes @ np.abs(x) + proof.row_weights @ np.abs(region.limits)
         slope += proof.row_weights @ region.rows
-
-    shares = np.where(proof.functions == OBJECTIVE, weights, 0.0)
-    mean_offset, variance = np.zeros_like(x), 0.0
-    curvature = modulus if modulus and shares.any() else 0.0
-    if curvature:
-        mean_offset = shares @ offsets
-        variance = float(shares @ ((offsets - mean_offset) ** 2).sum(axis=1))
-    return Minorant(
-        region, x, float(height), slope, 2 * EPS * float(size), curvature, mean_offset, variance
-    )
+        uncancelled += row_sizes
+    affine = (region, x, float(height - 2 * EPS * size), slope, uncancelled, excess)
+    if not modulus or proof.kind != "optimality":
+        return Minorant(*affine)
+    of_objective = proof.functions == OBJECTIVE
+    shares, offsets = weights[of_objective], offsets[of_objective]
+    mean_offset = shares @ offsets
+    variance = float(shares @ ((offsets - mean_offset) ** 2).sum(axis=1))
+    return Minorant(*affine, modulus, mean_offset, variance)

@@ -1,12 +1,16 @@
 """A domain in the one form that the solver and the verifier read."""
 
+import math
+
 import numpy as np
 
 from papex_nb._arrays import EPS, Floats
 from papex_nb.domains import Ball, Box, Domain, Polyhedron
 
 # A point satisfies a row of a polyhedron if it misses by no more than this share of the row's terms.
-_ROW_TOLERANCE = 1e-9
+_ROW_TOLERANCE = 1e-11
+# Rotations spread the rounding of the largest entry, so each counts as at least this share of it.
+_CROSSTALK = 1e-3
 
 
 class Region:
@@ -38,7 +42,10 @@ class Region:
         self.has_ball = isinstance(domain, Ball)
         self.has_box = isinstance(box, Box)
         self.outer_lower, self.outer_upper = self._enclosing_box()
-        self.bounded = self.has_ball or bool(np.isfinite(self.outer_upper - self.outer_lower).all())
+        widths = self.outer_upper - self.outer_lower
+        # At least the true one.
+        self.diameter = min(2 * self.radius, float(np.abs(widths).max()) * math.sqrt(dimension))
+        self.bounded = self.diameter < math.inf
 
     def _require_length(self, name: str, array: Floats) -> None:
         if array.ndim and array.shape[-1] != self.dimension:
@@ -89,5 +96,5 @@ class Region:
         return not len(self.rows) or bool((self.rows @ x <= self.limits + self._slack(x)).all())
 
     def _slack(self, x: Floats) -> Floats:
-        terms = np.abs(self.rows).sum(axis=1) * np.abs(x).max() + np.abs(self.limits)
-        return _ROW_TOLERANCE * terms
+        sizes = np.abs(x) + _CROSSTALK * np.abs(x).max()
+        return _ROW_TOLERANCE * (np.abs(self.rows) @ sizes + np.abs(self.limits))

@@ -1,6 +1,7 @@
 """What a solve returns, and what it reports on the way."""
 
 import math
+import textwrap
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -86,9 +87,10 @@ class Result:
         else:
             gap = f"at most {self.gap:.2e}, if an optimum lies within {self.distance:.2e} of x"
         x = np.array2string(self.x, precision=6, threshold=6, max_line_width=200)
+        message = textwrap.fill(f"     message: {self.message}", 100, subsequent_indent=" " * 14)
         return (
             f"      status: {self.status}\n"
-            f"     message: {self.message}\n"
+            f"{message}\n"
             f"           x: {x}\n"
             f"         fun: {self.fun:.10g}\n"
             f"   violation: {self.violation:.2e}\n"

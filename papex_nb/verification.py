@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import Floats
+from papex_nb._arrays import EPS, Floats
 from papex_nb.certificate import OBJECTIVE, Certificate, Verdict
 from papex_nb.minorant import cut_sizes, weighted_sum
 from papex_nb.problems.oracle import Evaluation, Oracle
@@ -63,7 +63,8 @@ def _check_form(problem: Oracle, proof: Certificate) -> None:
     numbers = (proof.x, proof.points, proof.values, proof.weights, proof.row_weights, proof.gap)
     _require(all(np.isfinite(a).all() for a in numbers), "it holds a number that is not finite")
     _require((proof.weights >= 0).all() and (proof.row_weights >= 0).all(), "a weight is negative")
-    _require(proof.distance >= 0 and proof.penalty >= 0, "its distance or penalty is negative")
+    _require(proof.distance > 0, "its distance is not positive")
+    _require(0 <= proof.penalty < math.inf, "its penalty is negative or not finite")
     _require(
         proof.functions.dtype.kind == proof.point_of_cut.dtype.kind == "i"
         and (proof.functions >= OBJECTIVE).all()
@@ -114,7 +115,12 @@ def _prove_optimality(problem: Oracle, proof: Certificate) -> Verdict:
     _require(problem._region.contains(proof.x), "its point x is outside the domain")
     values, gradients, sizes = _fresh_cuts(problem, proof)
     at_x = problem.evaluate(proof.x)
-    violation = _check_point(proof, at_x, values, gradients, sizes)
+    size = abs(at_x.value) + float(np.abs(at_x.gradient) @ np.abs(proof.x))
+    _require(
+        math.isfinite(size) and _agree(at_x.value - proof.fun, size, proof),
+        "f(x) differs from the recorded value",
+    )
+    violation = _checked_violation(proof, at_x)
     if proof.penalty:
         _require(
             proof.weights[~of_objective].sum() <= proof.penalty * (1 + 1e-12),
@@ -124,36 +130,27 @@ def _prove_optimality(problem: Oracle, proof: Certificate) -> Verdict:
             proof.penalty * violation <= 2 * proof.gap * (1 + _CLAIM_TOLERANCE),
             "the violation is above twice the gap over the penalty",
         )
-    minorant = weighted_sum(proof, values, gradients, problem._region, problem.modulus)
+    own_values = np.append(at_x.constraints, at_x.value)[proof.functions]  # -1 is the objective.
+    minorant = weighted_sum(proof, values, gradients, problem._region, problem.modulus, own_values)
+    _require(
+        minorant.excess <= _VALUE_TOLERANCE * (proof.weights @ sizes) + 2 * abs(proof.gap),
+        "a cut lies above its function at x: the function is not convex, or its gradient is wrong",
+    )
     gap = at_x.value + proof.penalty * violation - minorant.least_within(proof.distance)
-    # The recorded claim already pays for rounding once, so the check does not charge it again.
-    allowed = proof.gap + _CLAIM_TOLERANCE * abs(proof.gap) + minorant.rounding
+    allowed = proof.gap + _CLAIM_TOLERANCE * abs(proof.gap) + 8 * EPS * size
     _require(gap <= allowed, f"its cuts prove a gap of {gap:.3g}, not {proof.gap:.3g}")
     outright_gap = at_x.value - minorant.least_outright()
     return Verdict(True, "the claim holds", gap, proof.distance, outright_gap, violation)
 
 
-def _check_point(
-    proof: Certificate, at_x: Evaluation, values: Floats, gradients: Floats, sizes: Floats
-) -> float:
-    """Check what is recorded about x, and that no cut lies above its function there."""
-    functions_at_x = np.append(at_x.constraints, at_x.value)  # The index -1 is the objective.
-    _require(np.isfinite(functions_at_x).all(), "a function is not finite at x")
-    size = abs(at_x.value) + np.abs(at_x.gradient) @ np.abs(proof.x)
-    _require(_agree(at_x.value - proof.fun, size, proof), "f(x) differs from the recorded value")
-    violation = float(at_x.constraints.max(initial=0.0))
+def _checked_violation(proof: Certificate, at_x: Evaluation) -> float:
+    violation = size = float(at_x.constraints.max(initial=0.0))
     if len(at_x.constraints):
-        steepest = at_x.constraint_gradients(at_x.constraints.argmax(keepdims=True))[0]
-        size = violation + np.abs(steepest) @ np.abs(proof.x)
+        largest = at_x.constraint_gradients(np.array([at_x.constraints.argmax()], dtype=np.int64))
+        size += float(np.abs(largest[0]) @ np.abs(proof.x))
     _require(
-        _agree(violation - proof.violation, size, proof),
+        math.isfinite(violation) and _agree(violation - proof.violation, size, proof),
         "the violation at x differs from the recorded one",
-    )
-    heights = values + (gradients * (proof.x - proof.points[proof.point_of_cut])).sum(axis=1)
-    excess = proof.weights @ np.maximum(heights - functions_at_x[proof.functions], 0.0)
-    _require(
-        excess <= _VALUE_TOLERANCE * (proof.weights @ sizes) + abs(proof.gap),
-        "a cut lies above its function at x: the function is not convex, or its gradient is wrong",
     )
     return violation
 
@@ -163,10 +160,11 @@ def _prove_infeasibility(problem: Oracle, proof: Certificate) -> Verdict:
     total = proof.weights.sum() if len(proof.weights) else proof.row_weights.sum()
     _require(abs(total - 1) <= 1e-12, "its weights do not add up to 1")
     values, gradients, _ = _fresh_cuts(problem, proof)
-    minorant = weighted_sum(proof, values, gradients, problem._region, None)
+    minorant = weighted_sum(proof, values, gradients, problem._region)
     margin = minorant.least_within(proof.distance)
     _require(
         proof.gap < 0 < margin and margin >= -proof.gap * (1 - _CLAIM_TOLERANCE),
         f"its cuts prove a violation of {margin:.3g}, not {-proof.gap:.3g}",
     )
-    return Verdict(True, "no point is feasible", -margin, proof.distance, math.inf, margin)
+    where = "" if math.isinf(proof.distance) else f" within {proof.distance:.2e} of x"
+    return Verdict(True, f"no point{where} is feasible", -margin, proof.distance, math.inf, margin)

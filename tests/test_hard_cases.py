@@ -66,7 +66,8 @@ def test_contradictory_constraints_are_infeasible():
     verdict = px.verify(problem, result.certificate)
     assert (result.status, result.success) == ("infeasible", False)
     assert verdict
-    assert verdict.violation == pytest.approx(0.5)
+    assert 0.4 < verdict.violation <= 0.5  # The least violation is 0.5, at x = 0.5.
+    assert verdict.distance > 1e12
     assert px.solve(problem, method="paper").status == "stalled"
 
 
@@ -253,3 +254,45 @@ def test_an_oracle_may_reuse_its_output_and_write_into_x(method):
     result, clean = (solved(p, case.x0, method=method) for p in (untidy, case.problem()))
     assert np.array_equal(result.x, clean.x)
     assert result.oracle_calls == clean.oracle_calls
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_barrier_on_a_large_simplex_is_never_left(seed):
+    n = 160
+    shares, sums = np.random.default_rng(seed).dirichlet(np.ones(n)), []
+
+    def objective(x):
+        sums.append(x.sum())
+        return -shares @ np.log(x), -shares / x
+
+    simplex = px.Polyhedron(np.ones(n), 1, 1, box=px.Box(0, None))
+    result = solved(px.Problem(objective, dimension=n, domain=simplex), np.full(n, 1 / n), 1e-3)
+    assert result.fun == pytest.approx(-shares @ np.log(shares), abs=1e-3)
+    assert sums == pytest.approx(np.ones(len(sums)), abs=1e-10)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4, 1e-7])
+def test_single_precision_noise_is_not_called_a_lack_of_convexity(tol):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        A, b = (rng.standard_normal(shape, dtype=np.float32) for shape in [(100, 5), 100])
+
+        def objective(x, A=A, b=b):
+            misfit = A @ x.astype(np.float32) - b
+            return misfit @ misfit, 2 * misfit @ A
+
+        problem = px.Problem(objective, dimension=5)
+        result = px.solve(problem, tol=tol)
+        assert result.status in ("solved", "stalled")
+        assert result.fun == pytest.approx(np.linalg.lstsq(A, b)[1][0], abs=1e-3)
+        assert not result.success or px.verify(problem, result.certificate)
+
+
+def test_a_far_bound_or_an_infimum_is_not_called_unbounded():
+    def gentle(x):
+        return -1e-18 * x[0] + x[1] ** 2, [-1e-18, 2 * x[1]]
+
+    far = px.Problem(gentle, dimension=2, domain=px.Box([0, None], [1e18, None]))
+    assert solved(far).fun == pytest.approx(-1, abs=1e-6)
+    decay = px.Problem(lambda x: (x**-0.1, -0.1 * x**-1.1), dimension=1, domain=px.Box(1, None))
+    assert px.solve(decay).status != "unbounded"

@@ -124,8 +124,27 @@ def test_the_least_value_within_a_distance_matches_slsqp(domain):
             ],
             tol=1e-12,
         )
-        ours = minorant.Minorant(where, x, slope @ x, slope, 0.0, 0.0, 0 * x, 0.0)
+        ours = minorant.Minorant(where, x, slope @ x, slope, abs(slope))
         assert ours.least_within(distance) == pytest.approx(least.fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("weight", [1e17, 1e18])
+@pytest.mark.parametrize("place", [0.0, 1.0])
+def test_huge_weights_that_cancel_cannot_hide_the_objective(weight, place):
+    def equal(x):
+        return [x[0] - x[1], x[1] - x[0]], [[1, -1], [-1, 1]]
+
+    problem = px.Problem(lambda x: (x.sum(), [1, 1]), equal, dimension=2, domain=px.Box(-1, 1))
+    x = np.full(2, place)
+    forged = replace(
+        px.solve(problem).certificate,
+        **{"x": x, "fun": x.sum(), "violation": 0.0, "gap": 0.0, "points": x[None]},
+        point_of_cut=np.zeros(3, dtype=int),
+        functions=np.array([-1, 0, 1]),
+        values=np.array([x.sum(), 0, 0]),
+        weights=np.array([1, weight, weight]),
+    )
+    assert "prove a gap" in px.verify(problem, forged).reason
 
 
 def test_the_verifier_imports_no_solver_code():

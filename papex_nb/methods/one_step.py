@@ -101,9 +101,8 @@ def _probe(search: Search, anchor: Point, alpha: float) -> tuple[Point, bool]:
     ceiling = anchor_merit + search.wildest_rise * abs(anchor_merit - search.level)
     probe = None
     for shortenings in range(_MAX_SHORTENINGS):
-        x = search.nearest
-        if alpha < 1:
-            x = run.region.clamp(anchor.x + alpha * (x - anchor.x))
+        x = search.nearest if alpha == 1 else anchor.x + alpha * (search.nearest - anchor.x)
+        x = run.inside(x)
         is_anchor = np.array_equal(x, anchor.x)
         if is_anchor and shortenings:
             break

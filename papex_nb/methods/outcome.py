@@ -36,6 +36,11 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
             message = f"Constraint {constraint} is not convex: its Q has a negative eigenvalue."
         elif certificate.kind == "optimality":
             np.add.at(multipliers, used, certificate.weights[of_constraints])
+    if status is Status.solved and proved.gap <= run.tol and proved.distance < math.inf:
+        message += (
+            f" The gap is proved against every point within {proved.distance:.1e} of x; a modulus "
+            "or a bounded domain would prove it outright."
+        )
     return Result(
         x=best.x.copy(),
         fun=best.value,
@@ -64,10 +69,10 @@ def _proved_about(best: Point, proof: Proof, run: Run, status: Status) -> _Prove
         return _Proved(certificate, math.inf, proof.distance)
 
     is_papers_claim = status is Status.solved and proof.penalty > 0
-    gap, distance = max(best.value - minorant.least_outright(), 0.0), math.inf
+    gap, distance = max(best.value - minorant.least_outright(), minorant.excess), math.inf
     if math.isinf(gap) or (status is Status.solved and not is_papers_claim and gap > run.tol):
         distance = proof.distance
-        gap = max(best.value - minorant.least_within(distance), 0.0)
+        gap = max(best.value - minorant.least_within(distance), minorant.excess)
     if not (math.isfinite(gap) and distance > 0):
         return _Proved()
     if not is_papers_claim:

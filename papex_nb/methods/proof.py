@@ -13,7 +13,7 @@ from papex_nb.problems.oracle import Oracle
 from papex_nb.projection.cuts import FIRST_DOMAIN_ROW, Point, Weights
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Proof:
     """Weights of cuts, and their claim about `center`, with the meanings of `Certificate`."""
 
@@ -84,8 +84,10 @@ def write_out(proof: Proof, problem: Oracle) -> tuple[Certificate, Minorant] | N
         row_weights=row_weights / total,
     )
     gradients = np.array([point.gradients[place] for point, place in cuts]).reshape(-1, n)
-    minorant = weighted_sum(certificate, certificate.values, gradients, region, problem.modulus)
-    return certificate, minorant
+    at_x = np.append(center.constraints, center.value)[functions] if optimality else None
+    return certificate, weighted_sum(
+        certificate, certificate.values, gradients, region, problem.modulus, at_x
+    )
 
 
 def infeasibility_proof(center: Point, weights: Weights, problem: Oracle) -> Proof | None:
@@ -96,11 +98,11 @@ def infeasibility_proof(center: Point, weights: Weights, problem: Oracle) -> Pro
     minorant = written[1]
     if (margin := minorant.least_outright()) > 0:
         return replace(proof, gap=-margin, distance=math.inf)
-    # Give up half of the margin for distance. The domain's bounds may help, or be too far to.
+    # Give up an eighth of the margin for distance. The domain's bounds may help, or be too far to.
     fall, open_slope = minorant.split_slope()
     distance = max(
-        (minorant.height - fall) / (2 * np.linalg.norm(open_slope)),
-        minorant.height / (2 * np.linalg.norm(minorant.slope)),
+        (minorant.height - fall) / (8 * np.linalg.norm(open_slope)),
+        minorant.height / (8 * (np.linalg.norm(minorant.slope) + minorant.slope_error)),
     )
     if not 0 < distance < math.inf or (margin := minorant.least_within(distance)) <= 0:
         return None

@@ -15,11 +15,14 @@ from papex_nb.methods.proof import Proof
 from papex_nb.problems.oracle import Evaluation, Oracle
 from papex_nb.projection.active_set import ActiveSet
 from papex_nb.projection.cuts import Point, Weights
-from papex_nb.projection.level_set import LevelSet
+from papex_nb.projection.level_set import LevelSet, onto_rows
 from papex_nb.result import Progress, Status
 
 # Picks, from the constraints' values at a point, the ones whose gradients are wanted.
 Chooser = Callable[[Floats], Ints]
+
+# A cut that is too high by less than this share of its terms may be so by single precision.
+_NOISE = 1e-6
 
 
 class Stop(Exception):
@@ -43,7 +46,7 @@ class Controls:
 
 def largest_constraint(constraints: Floats) -> Ints:
     """The paper's oracle: one subgradient of G, the largest constraint."""
-    return constraints.argmax(keepdims=True) if len(constraints) else np.empty(0, dtype=np.int64)
+    return np.array([constraints.argmax()] if len(constraints) else [], dtype=np.int64)
 
 
 class Run:
@@ -58,7 +61,7 @@ class Run:
         self.best: Point | None = None
         self.proof: Proof | None = None
         self.suggestions: deque[Proof] = deque(maxlen=8)
-        self.constraint_count = 0
+        self.constraint_count, self.least_violation = 0, math.inf
         self.oracle_calls = self.constraint_gradients = self.inner_steps = 0
         self.solvers: list[ActiveSet] = []  # Each counts its own fallbacks to HiGHS.
         self.one_steps = self.early_stops = self.stage = 0
@@ -71,6 +74,11 @@ class Run:
     def open_level_set(self, max_cuts: int, center: Floats) -> None:
         self.level_set = LevelSet(self.region, max_cuts, center)
         self.solvers.append(self.level_set.solver)
+
+    def inside(self, x: Floats) -> Floats:
+        """Undo what rounding did to a point that should be in the domain."""
+        x = self.region.clamp(x)
+        return x if self.region.meets_rows(x) or not _finite(x) else onto_rows(self.region, x)
 
     def evaluate_start(self, x: Floats) -> Point:
         self.oracle_calls += 1
@@ -126,6 +134,7 @@ class Run:
         if len(chosen):
             gradients[1:] = call.constraint_gradients(chosen)
         functions, values, violation = _gather(call.value, call.constraints, chosen)
+        self.least_violation = min(self.least_violation, violation)
         return Point(x, call.value, violation, call.constraints, functions, values, gradients)
 
     def check_time(self) -> None:
@@ -150,16 +159,23 @@ class Run:
 
     def check_convexity(self, slots: Ints, center: Point) -> None:
         """A cut of a convex function lies below it everywhere, and so at the centre."""
-        function, excess = self.level_set.store.worst_contradiction(slots, center)
+        function, excess, size = self.level_set.store.worst_contradiction(slots, center)
         # Terms that cancel inside the oracle leave noise that only its earlier values hint at.
-        if excess > 0.1 * self.tol + 1e-13 * self._start_size:
-            name = "the objective" if function == OBJECTIVE else f"constraint {function}"
+        if excess <= self.tol / 2 + 1e-13 * self._start_size:
+            return
+        name = "the objective" if function == OBJECTIVE else f"constraint {function}"
+        finding = f"A linearisation of {name} lies {excess:.2e} above it at another point"
+        if excess <= _NOISE * size:
             raise Stop(
-                Status.not_convex,
-                f"A linearisation of {name} lies {excess:.2e} above it at another point, which "
-                "no convex function allows. Check its gradient against finite differences; if "
-                "that is right, the function is not convex, or its values are too noisy for tol.",
+                Status.stalled,
+                f"{finding}, which looks like noise in its values. Try a larger tol, compute in "
+                "float64, or check that its gradient is exact.",
             )
+        raise Stop(
+            Status.not_convex,
+            f"{finding}, which no convex function allows. Check its gradient against finite "
+            "differences; if that is right, the function is not convex.",
+        )
 
     def record(self, best: Point) -> None:
         """Close a step: add it to the history, and show it to the log and the callback."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import EPS, Floats
+from papex_nb._arrays import Floats
 from papex_nb.methods.proof import infeasibility_proof
 from papex_nb.methods.run import Run, Stop
 from papex_nb.projection.cuts import Point
@@ -22,18 +22,10 @@ def into_domain(run: Run, x: Floats) -> Floats:
     if not len(run.region.rows):
         return run.region.clamp(x)
     run.open_level_set(0, x)
-    level_set = run.level_set
-    for _ in range(2):  # The second pass removes the rounding of a long first step.
-        level_set.recenter(x)
-        nearest = level_set.project(0.0, math.inf)
-        if nearest is None:
-            run.best = unevaluated(run.region.clamp(x))
-            run.proof = infeasibility_proof(run.best, level_set.proof(), run.problem)
-            if run.proof is None:
-                raise ProjectionFailed
-            raise Stop(Status.infeasible, "The domain is empty: check its rows and its box.")
-        # An entry that is only the step's rounding would miss a row whose terms are all zero.
-        x = run.region.clamp(np.where(np.abs(nearest) <= 64 * EPS * np.abs(x).max(), 0.0, nearest))
-    if not run.region.contains(x):
+    if (nearest := run.level_set.project(0.0, math.inf)) is not None:
+        return run.inside(nearest)
+    run.best = unevaluated(run.region.clamp(x))
+    run.proof = infeasibility_proof(run.best, run.level_set.proof(), run.problem)
+    if run.proof is None:
         raise ProjectionFailed
-    return x
+    raise Stop(Status.infeasible, "The domain is empty: check its rows and its box.")

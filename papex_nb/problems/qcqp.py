@@ -108,7 +108,7 @@ class SharedBasisQCQP(Oracle):
         require_shape("c", linear, (count, n))
         self._constants = finite_array("d", d, (count,))
         self._basis, distortion = (None, 0.0) if basis is None else _orthogonal(basis, n)
-        rotated = linear if self._basis is None else np.linalg.solve(self._basis, linear.T).T
+        rotated: Any = linear if self._basis is None else np.linalg.solve(self._basis, linear.T).T
         self._coefficients = np.ascontiguousarray(np.hstack([curvatures, rotated]))
         if not _all_finite(self._coefficients):
             require_finite("eigenvalues", curvatures)
@@ -212,6 +212,7 @@ def _packed_gradients(coefficients: Floats, rows: Ints, x: Floats) -> Floats:
             row, factor, total = packed[start:], x[i], 0.0
             for j in range(i):  # Each stored entry serves its row and its column.
                 total += row[j] * x[j]
+            for j in range(i):
                 gradient[j] += row[j] * factor
             gradient[i] = total + row[i] * factor + linear[i]
             start += i + 1

@@ -14,6 +14,7 @@ FIRST_DOMAIN_ROW = -2
 ROUNDING = 4 * EPS
 # A cut contradicts convexity only if it is too high by more than this share of its terms.
 _CONTRADICTION = 1e-9
+_NOTHING = np.empty(0)
 
 
 @dataclass(eq=False, slots=True)
@@ -33,7 +34,7 @@ def resolution(point: Point, penalty: float | Floats) -> float:
     """Return the least change of the penalised objective that a point's own cuts can tell."""
     sizes = np.abs(point.values) + np.abs(point.gradients) @ np.abs(point.x)
     near_active = point.values[1:] > -sizes[1:] * _CONTRADICTION
-    return 8 * ROUNDING * float(sizes[0] + (penalty * sizes[1:])[near_active].max(initial=0.0))
+    return 3 * ROUNDING * float(sizes[0] + (penalty * sizes[1:])[near_active].max(initial=0.0))
 
 
 # Weights on cuts, each named by its point and its place there.
@@ -50,7 +51,9 @@ class CutStore:
         self.points = np.empty(capacity, dtype=object)
 
     def write(self, slots: Ints, point: Point, center: Floats) -> None:
-        self.points[slots] = point
+        # A proof keeps its points alive, and has no use for the values of all m constraints.
+        cuts = point.functions, point.values, point.gradients
+        self.points[slots] = Point(point.x, point.value, point.violation, _NOTHING, *cuts)
         _write(
             slots, point.functions, point.values, point.gradients, point.x, center,
             self.functions, self.places, self.gradients, self.heights, self.sizes, self.norms,
@@ -60,8 +63,8 @@ class CutStore:
         """Follow a move of the centre."""
         _shift(slots, move, self.gradients, self.heights, self.sizes)
 
-    def worst_contradiction(self, slots: Ints, center: Point) -> tuple[int, float]:
-        """Return the function that a cut exceeds most at the centre, and by how much."""
+    def worst_contradiction(self, slots: Ints, center: Point) -> tuple[int, float, float]:
+        """Return the function that a cut exceeds most at the centre, by how much, and its size."""
         return _worst_contradiction(
             slots, self.functions, self.heights, self.sizes, center.value, center.constraints
         )
@@ -75,10 +78,11 @@ def _write(
 ) -> None:  # fmt: skip
     for place, slot in enumerate(slots):
         source, stored = new_gradients[place], gradients[slot]
+        for j in range(len(x)):
+            stored[j] = source[j]
         rise = size = square = 0.0
         for j in range(len(x)):
             entry, offset = source[j], center[j] - x[j]
-            stored[j] = entry
             rise += entry * offset
             size += abs(entry) * (abs(offset) + abs(x[j]))
             square += entry * entry
@@ -101,11 +105,11 @@ def _shift(slots: Ints, move: Floats, gradients: Floats, heights: Floats, sizes:
 @vector_kernel
 def _worst_contradiction(
     slots: Ints, functions: Ints, heights: Floats, sizes: Floats, value: float, constraints: Floats
-) -> tuple[int, float]:
-    culprit, worst = OBJECTIVE, 0.0
+) -> tuple[int, float, float]:
+    culprit, worst, size = OBJECTIVE, 0.0, 0.0
     for slot in slots:
         actual = value if functions[slot] == OBJECTIVE else constraints[functions[slot]]
         excess = heights[slot] - actual - _CONTRADICTION * (sizes[slot] + abs(actual))
         if excess > worst:
-            culprit, worst = functions[slot], excess
-    return culprit, worst
+            culprit, worst, size = functions[slot], excess, sizes[slot] + abs(actual)
+    return culprit, worst, size

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import Floats, Ints, require_memory
+from papex_nb._arrays import EPS, Floats, Ints, require_memory
 from papex_nb.certificate import OBJECTIVE
 from papex_nb.projection.active_set import ActiveSet
 from papex_nb.projection.cuts import FIRST_DOMAIN_ROW, CutStore, Point, Weights
-from papex_nb.projection.halfspaces import Halfspaces, Nearest, Role
+from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed, Role
 from papex_nb.projection.simple_sets import nearest_in_ball, nearest_in_box
 from papex_nb.region import Region
 
@@ -139,6 +139,20 @@ class LevelSet:
             for cut, share in parts.items():
                 weights[cut] = weights.get(cut, 0.0) + share * float(self._weights[slot])
         return weights
+
+
+def onto_rows(region: Region, x: Floats) -> Floats:
+    """Return a point of the domain near `x`, which a long step's rounding has left outside it."""
+    level_set = LevelSet(region, 0, x)
+    for _ in range(3):
+        level_set.recenter(x)
+        if (nearest := level_set.project(0.0, math.inf)) is None:
+            break
+        # An entry that is nothing but rounding would miss a row whose other terms are zero.
+        x = region.clamp(np.where(np.abs(nearest) <= 64 * EPS * np.abs(x).max(), 0.0, nearest))
+        if region.meets_rows(x):
+            return x
+    raise ProjectionFailed
 
 
 def _domain_rows(region: Region, *, with_bounds: bool) -> Point:

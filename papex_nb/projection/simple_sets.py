@@ -103,10 +103,11 @@ def nearest_in_box(
                 np.abs(step - moved).max() <= _ILL_CONDITIONED * rounding
                 and -drift @ step - cost <= _ILL_CONDITIONED * rounding * np.abs(step).sum()
             )
-            if is_optimal or was_optimal:
+            inside = np.clip(moved, lower, upper)  # Huge weights must not excuse a real violation.
+            fits = np.abs(inside - moved).max() <= _ILL_CONDITIONED * 1e-13 * np.abs(moved).max()
+            if fits and (is_optimal or was_optimal):
                 within = np.linalg.norm(moved - target) <= reach
-                step = np.clip(moved, lower, upper)
-                return Nearest(step if within else None, answer if is_optimal else weights)
+                return Nearest(inside if within else None, answer if is_optimal else weights)
         length = _best_length(wanted, drift, lower, upper, cost, math.inf if is_ray else 1.0)
         if math.isinf(length):
             return Nearest(None, answer)

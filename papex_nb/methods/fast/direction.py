@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from papex_nb._arrays import Floats, Ints
+from papex_nb._jit import vector_kernel
 from papex_nb.methods.fast.metric import Metric
 from papex_nb.projection.active_set import ALL_FREE, ActiveSet
 from papex_nb.projection.cuts import Point, Weights
 from papex_nb.projection.halfspaces import Halfspaces, Role
 from papex_nb.projection.level_set import LevelSet
 from papex_nb.projection.simple_sets import nearest_in_box
+
+_NO_BALL = np.empty(0)
 
 
 class Direction(NamedTuple):
@@ -25,90 +28,126 @@ class Direction(NamedTuple):
 
     def weights(self, center: Point, domain_rows: Point) -> Weights:
         weights: Weights = {(center, 0): 1.0}
-        for point, first, numbers in (
-            (center, 1, self.multipliers),
-            (domain_rows, 0, self.domain_multipliers),
-        ):
-            for place in numbers.nonzero()[0].tolist():
-                weights[point, first + place] = numbers[place]
+        for place, weight in enumerate(self.multipliers.tolist(), start=1):
+            if weight:
+                weights[center, place] = weight
+        for place in self.domain_multipliers.nonzero()[0].tolist():
+            weights[domain_rows, place] = self.domain_multipliers[place]
         return weights
 
 
 class DirectionFinder:
+    """Its rows are the objective's gradient, the constraints', the domain's, and then the ball's."""
+
     def __init__(self, level_set: LevelSet, metric: Metric) -> None:
         self._level_set, self._metric = level_set, metric
-        self._domain_slots = np.arange(len(level_set.domain_rows.values))
-        capacity = len(level_set.store.heights)
-        self._plain = np.full(capacity, Role.PLAIN, dtype=np.int64)
-        self.solver = ActiveSet(level_set.region.dimension, capacity)
+        region, capacity = level_set.region, len(level_set.store.heights)
+        self._domain_rows = len(level_set.domain_rows.values)
+        self._middle = region.center if region.has_ball else _NO_BALL
+        self._roles = np.full(capacity, Role.PLAIN, dtype=np.int64)
+        self._roles[0] = Role.UNUSED
+        self.solver = ActiveSet(region.dimension, capacity)
 
     def find(self, center: Point, slots: Ints) -> Direction | None:
         """`slots` hold the centre's cuts. Return None if they contradict each other."""
         level_set, region = self._level_set, self._level_set.region
-        cuts = len(slots) - 1
-        rows = np.concatenate([slots[1:], self._domain_slots])
-        gradients, slacks = level_set.store.gradients[rows], -level_set.store.heights[rows]
-        slacks[:cuts] += level_set.allowance
-        if region.has_ball:  # Linearise (|x - middle|^2 - radius^2) / 2 like any constraint.
-            outward = center.x - region.center
-            gradients = np.concatenate([gradients, outward[None]])
-            slacks = np.append(slacks, (region.radius**2 - outward @ outward) / 2)
-
-        free, slope = ALL_FREE, center.gradients[0]
-        if level_set.clips:
-            found = self._in_large_box(center, gradients, slacks)
-            if found is None:
-                return None
-            step, weights, free = found
-        else:
-            answer = self._in_metric(slope, gradients, slacks, free)
-            if answer is None:
-                return None
-            step, weights = answer
-        residual = slope + weights @ gradients
-        if len(free):
-            residual *= free
-        ball_curvature = float(weights[-1]) if region.has_ball else 0.0
-        return Direction(
-            step, weights[:cuts], weights[cuts : len(rows)], ball_curvature,
-            math.sqrt(residual @ residual), math.sqrt(slope @ slope), float(slope @ step),
+        gradients, slacks = _gather(
+            level_set.store.gradients, level_set.store.heights, slots, self._domain_rows,
+            level_set.allowance, center.x, self._middle, region.radius,
         )  # fmt: skip
+        if level_set.clips:
+            step, weights, free = self._in_large_box(center, gradients, slacks)
+        else:
+            (step, weights), free = self._in_metric(gradients, slacks, ALL_FREE), ALL_FREE
+        if step is None:
+            return None
+        cuts = len(slots)
+        return Direction(
+            step,
+            weights[1:cuts],
+            weights[cuts : cuts + self._domain_rows],
+            weights[-1] if region.has_ball else 0.0,
+            *_measure(gradients, weights, free, step),
+        )
 
     def _in_metric(
-        self, slope: Floats, gradients: Floats, slacks: Floats, free: Floats
-    ) -> tuple[Floats, Floats] | None:
-        metric = self._metric
-        metric.factorise(free)
-        rows, norms = metric.transform(gradients)
-        target = -metric.transform(slope[None])[0][0]
+        self, gradients: Floats, slacks: Floats, free: Floats
+    ) -> tuple[Floats | None, Floats]:
+        self._metric.factorise(free)
+        rows, norms = self._metric.transform(gradients)
         self.solver.clear()
-        halfspaces = Halfspaces(rows, slacks, norms, self._plain[: len(slacks)])
-        nearest, weights = self.solver.nearest(halfspaces, target, math.inf)
-        return None if nearest is None else (metric.step(nearest), weights)
+        halfspaces = Halfspaces(rows, slacks, norms, self._roles[: len(slacks)])
+        nearest, weights = self.solver.nearest(halfspaces, -rows[0], math.inf)
+        return None if nearest is None else self._metric.step(nearest), weights
 
     def _in_large_box(
         self, center: Point, gradients: Floats, slacks: Floats
-    ) -> tuple[Floats, Floats, Floats] | None:
+    ) -> tuple[Floats | None, Floats, Floats]:
         """A projected gradient step picks the face of the box, and the metric works within it."""
-        region, scale, slope = self._level_set.region, self._metric.scale, center.gradients[0]
+        region, scale = self._level_set.region, self._metric.scale
         lower, upper = region.lower - center.x, region.upper - center.x
         norms = np.linalg.norm(gradients, axis=1)
-        halfspaces = Halfspaces(gradients, slacks, norms, self._plain[: len(slacks)])
+        halfspaces = Halfspaces(gradients, slacks, norms, self._roles[: len(slacks)])
 
         def project(target: Floats) -> tuple[Floats | None, Floats]:
             self.solver.clear()
             none = np.zeros(len(slacks))
             return nearest_in_box(self.solver, halfspaces, (lower, upper), target, math.inf, none)
 
-        plain_step, weights = project(-scale * slope)
+        plain_step, weights = project(-scale * gradients[0])
         if plain_step is None:
-            return None
+            return None, weights, ALL_FREE
         weights = weights / scale
         is_free = (lower < plain_step) & (plain_step < upper)
         free, held = is_free.astype(np.float64), np.where(is_free, 0.0, plain_step)
-        if answer := self._in_metric(slope, gradients, slacks - gradients @ held, free):
-            step = project(held + answer[0])[0]
-            lagrangian_slope = slope + weights @ gradients
-            if step is not None and lagrangian_slope @ step < 0.1 * (lagrangian_slope @ plain_step):
-                return step, answer[1], free
+        within, better_weights = self._in_metric(gradients, slacks - gradients @ held, free)
+        if within is not None and (step := project(held + within)[0]) is not None:
+            lagrangian_slope = gradients[0] + weights @ gradients
+            if lagrangian_slope @ step < 0.1 * (lagrangian_slope @ plain_step):
+                return step, better_weights, free
         return plain_step, weights, free
+
+
+@vector_kernel
+def _gather(
+    stored: Floats, heights: Floats, slots: Ints, domain_rows: int, allowance: float, x: Floats,
+    middle: Floats, radius: float,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    count = len(slots) + domain_rows
+    rows = count + min(len(middle), 1)
+    gradients, slacks = np.empty((rows, len(x))), np.empty(rows)
+    for i in range(count):
+        slot = slots[i] if i < len(slots) else i - len(slots)
+        slacks[i] = (allowance if i < len(slots) else 0.0) - heights[slot]
+        for j in range(len(x)):
+            gradients[i, j] = stored[slot, j]
+    if len(middle):  # Linearise (|x - middle|^2 - radius^2) / 2 like any constraint.
+        square = 0.0
+        for j in range(len(x)):
+            gradients[count, j] = x[j] - middle[j]
+        for j in range(len(x)):
+            square += (x[j] - middle[j]) ** 2
+        slacks[count] = (radius**2 - square) / 2
+    return gradients, slacks
+
+
+@vector_kernel
+def _measure(
+    gradients: Floats, weights: Floats, free: Floats, step: Floats
+) -> tuple[float, float, float]:
+    residual, objective = np.empty(len(step)), gradients[0]
+    steepness = slope = square = 0.0
+    for j in range(len(step)):
+        residual[j] = objective[j]
+    for j in range(len(step)):
+        steepness += objective[j] ** 2
+        slope += objective[j] * step[j]
+    for i in range(1, len(weights)):
+        if weights[i] != 0.0:
+            for j in range(len(step)):
+                residual[j] += weights[i] * gradients[i, j]
+    for j in range(len(free)):
+        residual[j] *= free[j]
+    for j in range(len(step)):
+        square += residual[j] ** 2
+    return math.sqrt(square), math.sqrt(steepness), slope

@@ -43,6 +43,8 @@ class Levels:
     def descend(self, center: Point, calls: int) -> bool:
         """Run stages until the problem is solved (True) or about this many calls are spent."""
         run, penalty, judge = self._run, self._penalty, self._judge
+        judge.observe(center)
+        penalty.horizon = math.inf
         last_call, idle = run.oracle_calls + calls, 0
         while run.oracle_calls < last_call:
             least_depth, resolution = run.tol / 2, penalty.resolution(center)
@@ -65,7 +67,7 @@ class Levels:
             if not certified:
                 self._after_descent(search)
             else:
-                run.suggest(center, weights, judge.distance(center))
+                run.suggest(center, weights, judge.distance)
                 if at_least_depth and judge.accepts(center, weights):
                     return True
                 if not (
@@ -109,14 +111,14 @@ class Levels:
         self._descents, self._certified = 0, max(self._certified, search.level)
         self._depth = _SHRINK * (self._penalty(search.best) - search.level)
         if at_least_depth:
-            if search.reach > _HOPELESS_REACH * self._judge.distance(search.best):
+            if search.reach > _HOPELESS_REACH * self._judge.distance:
                 raise stalled_by_rounding()
             self._stretch *= _FARTHER
 
     def _allow_conflict(self, center: Point, weights: Weights) -> bool:
         """Stop if the constraints conflict. If they do by less than tol, relax them by as much."""
         run, penalty = self._run, self._penalty
-        if center.violation <= penalty.allowance:
+        if center.violation <= penalty.allowance or run.least_violation <= penalty.allowance:
             return False
         margin = self._judge.check_infeasible(center, weights)
         if margin <= penalty.allowance:

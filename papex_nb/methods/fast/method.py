@@ -37,14 +37,12 @@ class FastMethod:
         run.open_level_set(max_cuts, x0)
         penalty.rescale(start)
         judge = Judge(run, start)
-        judge.observe(start)
         try:
             _alternate(run, penalty, judge, start)
         except (Stop, ProjectionFailed) as end:
             stalled = not isinstance(end, Stop) or end.status is Status.stalled
-            if not stalled or judge.adequate is None:
+            if not stalled or not judge.settles():
                 raise
-            run.best, run.proof = judge.adequate.center, judge.adequate
         return "The gap and the violation are within tol."
 
 
@@ -61,7 +59,7 @@ def _alternate(run: Run, penalty: Penalty, judge: Judge, start: Point) -> None:
             penalty.weight = penalty.weight or float(np.linalg.norm(center.gradients[0]))
             depth = max(10 * quasi_newton.last_decrease, penalty(center) - center.value, run.tol)
             fall = max(penalty(start) - penalty(center), depth)
-            length = max(judge.length(center), penalty.violation(center)) or 1.0
+            length = max(judge.length, penalty.violation(center)) or 1.0
             levels = Levels(run, penalty, judge, depth, length * math.sqrt(depth / fall))
         if levels.descend(center, turn):
             return

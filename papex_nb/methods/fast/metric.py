@@ -12,7 +12,7 @@ from papex_nb._arrays import Floats
 from papex_nb._jit import vector_kernel
 
 # Rebuilding the factor costs memory^2 * dimension a step. This keeps that near the other work.
-_WORK = 200_000
+_WORK = 60_000
 _LEAST_MEMORY, _MOST_MEMORY = 6, 40
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from papex_nb._arrays import Floats, Ints
-from papex_nb._jit import kernel
+from papex_nb._jit import kernel, vector_kernel
 from papex_nb.projection.cuts import Point, resolution
 
 # Each point is cut by the active constraints and by as many more of the largest, at least this many.
@@ -21,6 +21,7 @@ class Penalty:
 
     def __init__(self, most_cuts: int) -> None:
         self.weight = self.allowance = 0.0
+        self.horizon = np.inf  # A constraint that is slack by a longer distance is not cut.
         self.scales = np.empty(0)
         self.active: Ints = np.empty(0, dtype=np.int64)
         self.most_cuts = most_cuts
@@ -38,13 +39,14 @@ class Penalty:
 
     def activate(self, constraints: Ints, multipliers: Floats) -> float:
         """Note which constraints have a multiplier. Return the weight that those need."""
-        self.active = constraints[multipliers > 0]
-        return float((multipliers / self.scales[constraints]).sum())
+        self.active, needed = _activate(constraints, multipliers, self.scales)
+        return needed
 
     def rescale(self, point: Point) -> None:
         if len(self.scales) < len(point.constraints):  # Until it is cut, a constraint is typical.
             norms = np.linalg.norm(point.gradients[1:], axis=1)
-            typical = np.median(norms[norms > 0]) if norms.any() else 1.0
+            positive = sorted(norms[norms > 0]) or [1.0]
+            typical = positive[len(positive) // 2]
             self.scales = np.full(len(point.constraints), 1 / typical)
         _rescale(point.functions, point.gradients, self.scales)
 
@@ -52,15 +54,38 @@ class Penalty:
         """Return the constraints to cut at a point with these values, in rising order."""
         active = len(self.active)
         count = max(min(active + max(active, _LEAST_EXTRA_CUTS), self.most_cuts), active + 1)
-        if count >= len(constraints):
-            return np.arange(len(constraints))
-        scaled = constraints - self.allowance
-        if len(self.scales):
-            scaled *= self.scales
-        scaled[self.active] = np.inf
-        chosen = scaled.argpartition(-count)[-count:]
-        chosen.sort()
-        return chosen
+        scales = self.scales if len(self.scales) else np.ones(len(constraints))
+        scaled, near = _nearby(constraints, scales, self.allowance, self.horizon, self.active)
+        if len(near) > count:
+            near = near[scaled.argpartition(-count)[-count:]]
+            near.sort()
+        return near
+
+
+@kernel
+def _nearby(
+    constraints: Floats, scales: Floats, allowance: float, horizon: float, active: Ints
+) -> tuple[Floats, Ints]:
+    """Return the scaled values and the indices of the active constraints and the near ones."""
+    scaled, near = np.empty(len(constraints)), np.empty(len(constraints), np.int64)
+    count = passed = 0
+    for i in range(len(constraints)):
+        value = scales[i] * (constraints[i] - allowance)
+        if passed < len(active) and active[passed] == i:
+            value, passed = np.inf, passed + 1
+        scaled[count], near[count] = value, i
+        count += value >= -horizon
+    return scaled[:count], near[:count]
+
+
+@kernel
+def _activate(constraints: Ints, multipliers: Floats, scales: Floats) -> tuple[Ints, float]:
+    active, count, needed = np.empty(len(constraints), np.int64), 0, 0.0
+    for place, constraint in enumerate(constraints):
+        if multipliers[place] > 0.0:
+            active[count], count = constraint, count + 1
+            needed += multipliers[place] / scales[constraint]
+    return active[:count], needed
 
 
 @kernel
@@ -71,12 +96,12 @@ def _largest_scaled(constraints: Floats, scales: Floats, allowance: float) -> fl
     return largest
 
 
-@kernel
+@vector_kernel
 def _rescale(functions: Ints, gradients: Floats, scales: Floats) -> None:
     for place in range(1, len(functions)):
         square = 0.0
-        for entry in gradients[place]:
-            square += entry * entry
+        for j in range(gradients.shape[1]):
+            square += gradients[place, j] ** 2
         norm, constraint = np.sqrt(square), functions[place]
         if norm > 0.0 and not 1 / _RESCALE < norm * scales[constraint] < _RESCALE:
             scales[constraint] = 1.0 / norm

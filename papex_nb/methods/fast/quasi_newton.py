@@ -1,5 +1,6 @@
 """Quasi-Newton steps on the penalty function, for as long as the problem behaves smoothly."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -19,6 +20,7 @@ _WINDOW = 5
 _LARGEST_RISE = 10.0
 _SUFFICIENT_DECREASE = 1e-4
 _MOST_TRIALS = 25
+_HORIZON = 10.0  # In steps: a slack constraint that is farther away is not cut.
 _FLAT_GROWTH = 10.0  # Of the steps, while they meet no curvature.
 
 
@@ -34,6 +36,7 @@ class QuasiNewton:
         """Step from `center` until it is solved (True) or the steps stop paying (False)."""
         run, penalty, judge = self._run, self._penalty, self._judge
         run.recenter(center)
+        judge.observe(center)
         slots = run.add_cuts(center, center)
         recent, best = deque([center], maxlen=_WINDOW), center
         smoothness = Smoothness(len(center.x), run.tol)
@@ -41,11 +44,14 @@ class QuasiNewton:
             run.inner_steps += 1
             predicted = self._adapt_penalty(center, direction)
             weights = direction.weights(center, run.level_set.domain_rows)
-            run.suggest(center, weights, judge.distance(center))
-            if judge.is_close(center, direction.residual) and judge.accepts(center, weights):
+            run.suggest(center, weights, judge.distance)
+            if judge.is_close(center, direction.residual, predicted) and judge.accepts(
+                center, weights
+            ):
                 return True
             if not smoothness.holds(direction.residual, predicted):
                 break
+            penalty.horizon = _HORIZON * math.sqrt(direction.step @ direction.step)
             if (found := self._search_line(recent, direction.step, predicted)) is None:
                 break
 
@@ -82,8 +88,8 @@ class QuasiNewton:
         run, merit, center = self._run, self._penalty, recent[-1]
         at_center, length = merit(center), 1.0
         for _ in range(_MOST_TRIALS):
-            x = run.region.clamp(center.x + length * step)
-            if (x == center.x).all() or not run.region.meets_rows(x):
+            x = run.inside(center.x + length * step)
+            if (x == center.x).all():
                 break
             if (trial := run.evaluate(x)) is None:
                 length *= 0.01

@@ -92,6 +92,7 @@ def _secant(
         slope = new_slope = 0.0
         for j in range(len(x)):
             change[j] += weight * (after[j] - before[j])
+        for j in range(len(x)):
             slope += before[j] * move[j]
             new_slope += after[j] * move[j]
         bend += weight * (new_slope - slope)
