@@ -14,16 +14,16 @@ Ints = NDArray[np.int64]
 EPS = float(np.finfo(np.float64).eps)
 
 
+def fits_in_memory(floats: int) -> bool:
+    return floats < 2**25 or 8 * floats <= psutil.virtual_memory().total
+
+
 def require_memory(what: str, floats: int) -> None:
     """Refuse a size that cannot fit, before the allocation gets the process killed."""
-    needed = 8 * floats
-    if needed < 2**28:
-        return
-    installed = psutil.virtual_memory().total
-    if needed > installed:
+    if not fits_in_memory(floats):
         raise ValueError(
-            f"{what} needs {needed / 2**30:,.1f} GiB of memory, and this machine has "
-            f"{installed / 2**30:,.1f} GiB"
+            f"{what} needs {8 * floats / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{psutil.virtual_memory().total / 2**30:,.1f} GiB"
         )
 
 
@@ -36,9 +36,11 @@ def as_floats(name: str, value: Any, *, copy: bool = True) -> Floats:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
-    if array.dtype.kind not in "fiub":
-        if array.dtype.kind != "O" or not all(isinstance(v, numbers.Real) for v in array.flat):
-            raise TypeError(f"{name} must hold real numbers, got {value!r:.60}")
+    kind = array.dtype.kind
+    if not (
+        kind in "fiub" or (kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat))
+    ):
+        raise TypeError(f"{name} must hold real numbers, got {value!r:.60}")
     require_memory(name, array.size)
     fresh = copy or not array.flags.writeable
     return np.array(array, dtype=np.float64, order="C", copy=fresh or None)

@@ -7,7 +7,7 @@ import numpy as np
 from papex_nb._arrays import EPS, Floats
 from papex_nb.domains import Ball, Box, Domain, Polyhedron
 
-# A point satisfies a row of a polyhedron if it misses by no more than this share of the row's terms.
+# A point satisfies a row of a polyhedron if it misses by at most this share of the row's terms.
 _ROW_TOLERANCE = 1e-11
 # Rotations spread the rounding of the largest entry, so each counts as at least this share of it.
 _CROSSTALK = 1e-3

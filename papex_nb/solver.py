@@ -14,8 +14,9 @@ from papex_nb.log import Log
 from papex_nb.methods.fast.method import FastMethod
 from papex_nb.methods.outcome import result_of
 from papex_nb.methods.restarted import PaperMethod
-from papex_nb.methods.run import Controls, Run, Stop
+from papex_nb.methods.run import Controls, Run
 from papex_nb.methods.start import into_domain
+from papex_nb.methods.stops import Stop
 from papex_nb.problems.oracle import Oracle
 from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.result import Progress, Result, Status

@@ -57,7 +57,7 @@ def bowl(kind, rng, n):
 
 
 def domain_around(rng, optimum, x_units):
-    """Return a domain that holds the optimum, and an outward normal there in the scaled variables."""
+    """Return a domain that holds the optimum, and an outward normal there in scaled variables."""
     n = len(optimum)
     kind = rng.choice(["space", "space", "box", "ball", "polyhedron"])
     if kind == "space":

@@ -223,4 +223,4 @@ def test_a_result_prints_as_a_short_summary_of_what_is_proved(keywords, words):
     assert len(summary.splitlines()) <= 10
     assert max(map(len, summary.splitlines())) <= 120
     for part in (words, f"status: {result.status}", result.message, f"{result.fun:.10g}"):
-        assert part in summary
+        assert part in " ".join(summary.split())  # A long message is wrapped.

@@ -40,9 +40,9 @@ def test_import_loads_nothing_heavy():
 # One oracle call runs kernels of both kinds. A whole solve would compile for much longer.
 RUNS_UNCACHED = """
 import papex_nb as px
-from papex_nb.problems.matvec import _multiply_rows
+from papex_nb.problems.matvec import _serial_matvec
 value = px.QCQP([[[2]]], [[0]], [0]).evaluate([3]).value
-print(px.__file__, _multiply_rows.stats.cache_path, value)
+print(px.__file__, _serial_matvec.stats.cache_path, value)
 """
 
 
@@ -124,7 +124,7 @@ def test_threads_give_the_results_of_one_thread():
 
 # The problem is large enough for its oracle to use a second thread, which a child does not inherit.
 SOLVES_AFTER_FORK = """
-import multiprocessing, threading, numpy as np, papex_nb as px
+import multiprocessing, numpy as np, papex_nb as px
 random = np.random.default_rng(0)
 shape = (1000, 1000)
 problem = px.SharedBasisQCQP(random.uniform(1, 2, shape), random.normal(size=shape), -np.ones(1000))
@@ -133,7 +133,6 @@ def solve():
     return px.solve(problem, max_oracle_calls=3).x
 
 in_parent = solve()
-print(any(thread.name.startswith("papex_nb") for thread in threading.enumerate()))
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print(np.array_equal(pool.apply_async(solve).get(timeout=120), in_parent))
 """
@@ -141,4 +140,4 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this platform has no fork")
 def test_a_forked_child_solves_as_its_parent_does():
-    assert python(SOLVES_AFTER_FORK, NUMBA_NUM_THREADS="2") == ["True", "True"]
+    assert python(SOLVES_AFTER_FORK, OPENBLAS_NUM_THREADS="2") == ["True"]

@@ -8,7 +8,8 @@ import numpy as np
 
 from papex_nb._arrays import Floats
 from papex_nb.methods.lipschitz import StepTrace
-from papex_nb.methods.run import Run, Stop, stalled_by_rounding
+from papex_nb.methods.run import Run
+from papex_nb.methods.stops import Stop, stalled_by_rounding
 from papex_nb.projection.cuts import Point
 from papex_nb.result import Status
 
@@ -66,7 +67,7 @@ def one_step(search: Search) -> bool:
         probes.append(_probe(search, anchor, alpha)[0])  # Line 3, for i = 1.
 
     certified = False
-    for inner in range(1, search.bundle_size + 1):  # noqa: B007
+    for inner in range(1, search.bundle_size + 1):
         run.inner_steps += 1
         nearest = level_set.project(level, search.reach)  # Lines 4 and 5.
         if nearest is None:  # Line 6, and the first gate: the radius is crossed.
@@ -92,11 +93,12 @@ def one_step(search: Search) -> bool:
         gaps = (anchor_merit - level, best_merit - level)
         search.trace.append(StepTrace(search.steps, *gaps, projections, probes, certified))
     run.record(search.best)
+    run.check_memory()
     return certified
 
 
 def _probe(search: Search, anchor: Point, alpha: float) -> tuple[Point, bool]:
-    """Evaluate and cut at the averaged point, or nearer the anchor if the oracle overflows there."""
+    """Evaluate and cut at the averaged point, or nearer the anchor if it overflows there."""
     run, anchor_merit = search.run, search.merit(anchor)
     ceiling = anchor_merit + search.wildest_rise * abs(anchor_merit - search.level)
     probe = None

@@ -10,7 +10,8 @@ from papex_nb.methods.lipschitz import average_constant
 from papex_nb.methods.one_step import penalised
 from papex_nb.methods.param_adjust import Guess, gradient_gap, param_adjust
 from papex_nb.methods.penalty_apex import Apex
-from papex_nb.methods.run import Run, Stop, stalled_by_rounding
+from papex_nb.methods.run import Run
+from papex_nb.methods.stops import Stop, stalled_by_rounding
 from papex_nb.projection.cuts import Point, resolution
 from papex_nb.result import Status
 
@@ -50,8 +51,8 @@ class PaperMethod:
                 run.details["lipschitz_average"] = max(scaled, default=0.0)
         return (
             "The paper's stop rule is met: iota * nu < tol. That bounds the gap only if the growth "
-            f"guess {run.growth:.3g} is valid, which the rule does not check; the gap shown is what "
-            "the certificate proves."
+            f"guess {run.growth:.3g} is valid, which the rule does not check; the gap shown is "
+            "what the certificate proves."
         )
 
     def _restart(self, apex: Apex, start: Point) -> None:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from papex_nb._arrays import Floats, Ints
+from papex_nb._arrays import Floats, Ints, fits_in_memory
 from papex_nb._jit import kernel
 from papex_nb.certificate import OBJECTIVE
 from papex_nb.methods.proof import Proof
+from papex_nb.methods.stops import Stop, contradicted
 from papex_nb.problems.oracle import Evaluation, Oracle
 from papex_nb.projection.active_set import ActiveSet
 from papex_nb.projection.cuts import Point, Weights
@@ -21,16 +22,10 @@ from papex_nb.result import Progress, Status
 # Picks, from the constraints' values at a point, the ones whose gradients are wanted.
 Chooser = Callable[[Floats], Ints]
 
-# A cut that is too high by less than this share of its terms may be so by single precision.
-_NOISE = 1e-6
-
-
-class Stop(Exception):
-    """Ends a solve from wherever the reason is found."""
-
-    def __init__(self, status: Status, message: str) -> None:
-        super().__init__(message)
-        self.status, self.message = status, message
+# Gradients are fetched in batches small enough to reuse memory rather than fault in new pages.
+_BATCH_FLOATS = 2**18
+# Vectors that a cut of a proof costs, while it is kept and when its certificate is written.
+_VECTORS_PER_CUT = 10
 
 
 @dataclass(frozen=True)
@@ -131,8 +126,10 @@ class Run:
         self.constraint_gradients += len(chosen)
         gradients = np.empty((len(chosen) + 1, len(x)))
         gradients[0] = call.gradient
-        if len(chosen):
-            gradients[1:] = call.constraint_gradients(chosen)
+        batch = _BATCH_FLOATS // len(x) + 1
+        for first in range(0, len(chosen), batch):
+            rows = chosen[first : first + batch]
+            gradients[1 + first : 1 + first + batch] = call.constraint_gradients(rows)
         functions, values, violation = _gather(call.value, call.constraints, chosen)
         self.least_violation = min(self.least_violation, violation)
         return Point(x, call.value, violation, call.constraints, functions, values, gradients)
@@ -142,6 +139,16 @@ class Run:
             raise Stop(
                 Status.limit,
                 "The time limit is reached. Raise time_limit, or start again from this x.",
+            )
+
+    def check_memory(self) -> None:
+        """A proof keeps every cut behind its localiser, so a long search can outgrow memory."""
+        floats = _VECTORS_PER_CUT * self.level_set.localised_cuts * self.problem.dimension
+        if not fits_in_memory(floats):
+            raise Stop(
+                Status.limit,
+                "The cuts of one certificate would no longer fit in memory. A larger bundle_size, "
+                'or method="fast", needs fewer.',
             )
 
     def recenter(self, center: Point) -> None:
@@ -161,21 +168,8 @@ class Run:
         """A cut of a convex function lies below it everywhere, and so at the centre."""
         function, excess, size = self.level_set.store.worst_contradiction(slots, center)
         # Terms that cancel inside the oracle leave noise that only its earlier values hint at.
-        if excess <= self.tol / 2 + 1e-13 * self._start_size:
-            return
-        name = "the objective" if function == OBJECTIVE else f"constraint {function}"
-        finding = f"A linearisation of {name} lies {excess:.2e} above it at another point"
-        if excess <= _NOISE * size:
-            raise Stop(
-                Status.stalled,
-                f"{finding}, which looks like noise in its values. Try a larger tol, compute in "
-                "float64, or check that its gradient is exact.",
-            )
-        raise Stop(
-            Status.not_convex,
-            f"{finding}, which no convex function allows. Check its gradient against finite "
-            "differences; if that is right, the function is not convex.",
-        )
+        if excess > self.tol / 2 + 1e-13 * self._start_size:
+            raise contradicted(function, excess, size)
 
     def record(self, best: Point) -> None:
         """Close a step: add it to the history, and show it to the log and the callback."""
@@ -197,14 +191,6 @@ class Run:
             if answer is True or answer is np.True_:
                 raise Stop(Status.interrupted, "The callback asked to stop.")
         self.check_time()
-
-
-def stalled_by_rounding() -> Stop:
-    return Stop(
-        Status.stalled,
-        "Rounding error stops further progress before tol is reached. The gap shown is what can "
-        "be proved. Try a larger tol, or shift and scale the problem so that its numbers are smaller.",
-    )
 
 
 @kernel

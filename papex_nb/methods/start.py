@@ -6,7 +6,8 @@ import numpy as np
 
 from papex_nb._arrays import Floats
 from papex_nb.methods.proof import infeasibility_proof
-from papex_nb.methods.run import Run, Stop
+from papex_nb.methods.run import Run
+from papex_nb.methods.stops import Stop
 from papex_nb.projection.cuts import Point
 from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.result import Status

@@ -18,8 +18,8 @@ from papex_nb._arrays import (
     require_finite,
     require_shape,
 )
-from papex_nb._jit import kernel, vector_kernel
 from papex_nb.domains import Domain
+from papex_nb.problems import qcqp_kernels as kernels
 from papex_nb.problems.matvec import matvec
 from papex_nb.problems.oracle import Evaluation, Oracle
 
@@ -46,7 +46,7 @@ class QCQP(Oracle):
         self._constants = finite_array("d", d, (count,))
         super().__init__(n, domain, None)
         self._coefficients = np.empty((count, n * (n + 1) // 2 + n))
-        _pack(matrices, linear, self._coefficients)
+        kernels.pack(matrices, linear, self._coefficients)
         if not _all_finite(self._coefficients):
             require_finite("Q", matrices)
 
@@ -61,7 +61,7 @@ class QCQP(Oracle):
 
     def _lower_triangle(self, function: int) -> tuple[Floats, float]:
         """Return a function's matrix, and how far rounding its entries can move an eigenvalue."""
-        triangle = _unpack(self._coefficients[function], self.dimension)
+        triangle = kernels.unpack(self._coefficients[function], self.dimension)
         rounding = (2 * self._precision + self.dimension * EPS) * np.linalg.norm(triangle)
         return triangle, float(rounding)
 
@@ -76,12 +76,14 @@ class QCQP(Oracle):
         return None
 
     def _evaluate(self, x: Floats) -> Evaluation:
-        values = matvec(self._coefficients, _packed_monomials(x)) + self._constants
+        values = matvec(self._coefficients, kernels.packed_monomials(x), self._constants)
         return Evaluation(
             float(values[0]),
-            _packed_gradients(self._coefficients, _OBJECTIVE_ROW, x)[0],
+            kernels.packed_gradients(self._coefficients, _OBJECTIVE_ROW, x)[0],
             values[1:],
-            lambda indices: _packed_gradients(self._coefficients, _rows(indices, values), x),
+            lambda indices: kernels.packed_gradients(
+                self._coefficients, kernels.constraint_rows(indices, values), x
+            ),
         )
 
 
@@ -107,8 +109,11 @@ class SharedBasisQCQP(Oracle):
         linear = as_floats("c", c, copy=False)
         require_shape("c", linear, (count, n))
         self._constants = finite_array("d", d, (count,))
-        self._basis, distortion = (None, 0.0) if basis is None else _orthogonal(basis, n)
-        rotated: Any = linear if self._basis is None else np.linalg.solve(self._basis, linear.T).T
+        self._basis: Floats | None = None
+        rotated, distortion = linear, 0.0
+        if basis is not None:
+            self._basis, distortion = _orthogonal(basis, n)
+            rotated = np.asarray(np.linalg.solve(self._basis, linear.T).T, dtype=np.float64)
         self._coefficients = np.ascontiguousarray(np.hstack([curvatures, rotated]))
         if not _all_finite(self._coefficients):
             require_finite("eigenvalues", curvatures)
@@ -124,17 +129,17 @@ class SharedBasisQCQP(Oracle):
     def _evaluate(self, x: Floats) -> Evaluation:
         basis = self._basis
         z = x if basis is None else x @ basis
-        values = matvec(self._coefficients, _diagonal_monomials(z)) + self._constants
+        values = matvec(self._coefficients, kernels.diagonal_monomials(z), self._constants)
 
         def gradients(rows: Ints) -> Floats:
-            in_basis = _diagonal_gradients(self._coefficients, rows, z)
+            in_basis = kernels.diagonal_gradients(self._coefficients, rows, z)
             return in_basis if basis is None else in_basis @ basis.T
 
         return Evaluation(
             float(values[0]),
             gradients(_OBJECTIVE_ROW)[0],
             values[1:],
-            lambda indices: gradients(_rows(indices, values)),
+            lambda indices: gradients(kernels.constraint_rows(indices, values)),
         )
 
 
@@ -150,90 +155,9 @@ def _orthogonal(given: Any, n: int) -> tuple[Floats, float]:
 
 
 def _all_finite(coefficients: Floats) -> bool:
-    """One pass and no temporary: zero times NaN or infinity is NaN."""
-    return bool(np.isfinite(matvec(coefficients, np.zeros(coefficients.shape[1]))).all())
-
-
-@kernel
-def _rows(constraints: Ints, values: Floats) -> Ints:
-    for constraint in constraints:
-        if not 0 <= constraint < len(values) - 1:
-            raise IndexError("the problem has no constraint of that index")
-    return constraints + 1
-
-
-@vector_kernel
-def _pack(matrices: Floats, linear: Floats, out: Floats) -> None:
-    """Write the lower triangle of each symmetric part, row by row, and then the linear term."""
-    count, n = linear.shape
-    for k in range(count):
-        matrix, start = matrices[k], 0
-        for i in range(n):
-            row, packed = matrix[i], out[k, start:]
-            for j in range(i + 1):
-                packed[j] = 0.5 * row[j] + 0.5 * matrix[j, i]
-            start += i + 1
-        for j in range(n):
-            out[k, start + j] = linear[k, j]
-
-
-@kernel
-def _unpack(packed: Floats, n: int) -> Floats:
-    triangle, start = np.zeros((n, n)), 0
-    for i in range(n):
-        for j in range(i + 1):
-            triangle[i, j] = packed[start + j]
-        start += i + 1
-    return triangle
-
-
-@vector_kernel
-def _packed_monomials(x: Floats) -> Floats:
-    n = len(x)
-    monomials, start = np.empty(n * (n + 1) // 2 + n), 0
-    linear = monomials[n * (n + 1) // 2 :]
-    for i in range(n):
-        row, factor = monomials[start:], x[i]
-        for j in range(i):
-            row[j] = factor * x[j]
-        row[i], linear[i] = 0.5 * factor * factor, factor
-        start += i + 1
-    return monomials
-
-
-@vector_kernel
-def _packed_gradients(coefficients: Floats, rows: Ints, x: Floats) -> Floats:
-    n = len(x)
-    gradients = np.empty((len(rows), n))
-    for k in range(len(rows)):
-        packed, gradient, start = coefficients[rows[k]], gradients[k], 0
-        linear = packed[n * (n + 1) // 2 :]
-        for i in range(n):
-            row, factor, total = packed[start:], x[i], 0.0
-            for j in range(i):  # Each stored entry serves its row and its column.
-                total += row[j] * x[j]
-            for j in range(i):
-                gradient[j] += row[j] * factor
-            gradient[i] = total + row[i] * factor + linear[i]
-            start += i + 1
-    return gradients
-
-
-@vector_kernel
-def _diagonal_monomials(z: Floats) -> Floats:
-    monomials = np.empty(2 * len(z))
-    linear = monomials[len(z) :]
-    for j in range(len(z)):
-        monomials[j], linear[j] = 0.5 * z[j] * z[j], z[j]
-    return monomials
-
-
-@vector_kernel
-def _diagonal_gradients(coefficients: Floats, rows: Ints, z: Floats) -> Floats:
-    gradients = np.empty((len(rows), len(z)))
-    for k in range(len(rows)):
-        curvatures, gradient = coefficients[rows[k]], gradients[k]
-        linear = curvatures[len(z) :]
-        for j in range(len(z)):
-            gradient[j] = curvatures[j] * z[j] + linear[j]
-    return gradients
+    """One pass and no temporary: a scaled sum cannot overflow, so it is finite if its terms are."""
+    rows, columns = coefficients.shape
+    with np.errstate(all="ignore"):
+        return bool(
+            np.isfinite(matvec(coefficients, np.full(columns, 1e-200), np.zeros(rows))).all()
+        )

@@ -1,7 +1,7 @@
 """The fallback: the same least-distance problem, given to HiGHS and then checked.
 
-HiGHS is reliable on it only in one form: explicit rows of unit length, in the span of the cuts, with
-the right-hand side scaled to 1. Its QP solver can cycle, perturbs the Hessian, and can call an
+HiGHS is reliable on it only in one form: explicit rows of unit length, in the span of the cuts,
+with the right-hand side scaled to 1. Its QP solver can cycle, perturbs the Hessian, and can call an
 infeasible point optimal, so it gets an iteration limit and its answer is only a candidate.
 """
 

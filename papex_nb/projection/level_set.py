@@ -34,6 +34,7 @@ class LevelSet:
         self.store = CutStore(capacity, region.dimension)
         self.solver = ActiveSet(region.dimension, capacity)
         self.penalty, self.allowance = math.inf, 0.0
+        self.wanted_cuts = max_cuts  # Fewer are kept if this is lowered, though never too few.
         self._slots = np.arange(capacity)
         self._roles = np.full(capacity, Role.PLAIN, dtype=np.int64)
         self._last_used, self._clock = np.zeros(capacity, dtype=np.int64), 0
@@ -46,6 +47,10 @@ class LevelSet:
     @property
     def cut_slots(self) -> Ints:
         return self._slots[self._first_cut : self._end]
+
+    @property
+    def localised_cuts(self) -> int:
+        return len(self._localiser_weights)
 
     def recenter(self, center: Floats) -> None:
         """Start a new search. The cuts stay; the localiser, which was for one level, goes."""
@@ -87,7 +92,8 @@ class LevelSet:
         return slots
 
     def _take_slots(self, count: int) -> Ints:
-        fresh = self._slots[self._end : self._end + count]
+        room = self._first_cut + max(self.wanted_cuts, 2 * count + self.solver.count)
+        fresh = self._slots[self._end : min(self._end + count, room)]
         if len(fresh) < count:
             ages = self._last_used[: self._end].copy()
             ages[self.solver.rows] = ages[np.flatnonzero(self._weights)] = self._clock + 1

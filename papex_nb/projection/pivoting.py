@@ -53,7 +53,7 @@ def _rotate(a: Floats, b: Floats, cosine: float, sine: float) -> None:
 def _unit_row(
     gradients: Floats, penalty: float, free: Floats, first: int, second: int, row: Floats
 ) -> float:
-    """Form a row or a pair's sum on the free variables, at unit length. Return the length it had."""
+    """Form a row or a pair's sum on the free variables, at unit length. Return its old length."""
     _assign_multiple(row, 1.0, gradients[first])
     if second != NO_ROW:
         _add_multiple(row, penalty, gradients[second])

@@ -153,7 +153,7 @@ def _dual_slope(
 def _best_length(
     wanted: Floats, drift: Floats, lower: Floats, upper: Floats, cost: float, longest: float
 ) -> float:
-    """Maximise the dual along a line. It is concave, so bracket the zero of its slope and bisect."""
+    """Maximise the dual along a line. It is concave: bracket the zero of its slope and bisect."""
     high = 1.0
     while _dual_slope(wanted, drift, lower, upper, cost, high) > 0.0:
         if high >= longest or high > 1e100:

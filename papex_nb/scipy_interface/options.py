@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from papex_nb._arrays import positive_integer
 from papex_nb.methods.restarted import PaperMethod
-from papex_nb.methods.run import Stop
+from papex_nb.methods.stops import Stop
 from papex_nb.result import Progress, Status
 from papex_nb.scipy_interface.caller import warn_caller
 

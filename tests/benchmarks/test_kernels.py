@@ -1,4 +1,4 @@
-"""Each group times our kernel beside a peer. Run with `pytest tests/benchmarks --benchmark-only`."""
+"""Each group times our kernel beside a peer. Run `pytest tests/benchmarks --benchmark-only`."""
 
 import numpy as np
 import pytest

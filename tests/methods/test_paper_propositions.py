@@ -127,6 +127,15 @@ def test_valid_guesses_are_kept_and_give_valid_bounds(seed):
     assert result.multipliers == pytest.approx(case.optimum.multipliers, abs=0.02)
 
 
+def test_a_certificate_that_outgrows_memory_ends_the_run(monkeypatch):
+    monkeypatch.setattr("papex_nb.methods.run.fits_in_memory", lambda floats: floats < 5000)
+    problem = Case(0).problem
+    result = px.solve(problem, method="paper", bundle_size=2)
+    assert result.status == "limit"
+    assert "memory" in result.message
+    assert px.verify(problem, result.certificate)
+
+
 def test_the_search_order_walks_the_diagonals():
     order = [first := Guess(2, 16)]
     for _ in range(6):

@@ -64,5 +64,6 @@ def test_the_metric_equals_the_textbook_bfgs_matrix():
         mixing = np.eye(8) - np.outer(step, change) / (step @ change)
         inverse = mixing @ inverse @ mixing.T + np.outer(step, step) / (step @ change)
     metric.factorise(ALL_FREE)
-    ours = [metric.step(row) for row in metric.transform(np.eye(8))[0]]
+    metric.transform(np.eye(8), rows := np.empty((8, 8)))
+    ours = [metric.step(row) for row in rows]
     assert np.array(ours) == pytest.approx(inverse, abs=1e-12)

@@ -3,7 +3,6 @@ import pytest
 import scipy.stats
 
 import papex_nb as px
-from papex_nb.problems import matvec
 
 
 def random_qcqp(m, n, seed=0):
@@ -23,7 +22,7 @@ def require_formula(problem, Q, c, d):
         call.constraint_gradients(np.array([len(d) - 1]))
 
 
-@pytest.mark.parametrize(("m", "n"), [(0, 1), (1, 2), (4, 7), (10, 33)])
+@pytest.mark.parametrize(("m", "n"), [(0, 1), (1, 2), (4, 7), (10, 33), (60, 130)])
 def test_dense_oracle_matches_the_formula(m, n):
     Q, c, d = random_qcqp(m, n)
     problem = px.QCQP(Q, c, d)
@@ -42,16 +41,6 @@ def test_shared_basis_oracle_matches_the_formula_and_ignores_rotation():
     for method in ("fast", "paper"):
         one, other = (px.solve(problem, method=method) for problem in (rotated, in_basis))
         assert one.x @ basis == pytest.approx(other.x, abs=1e-6)
-
-
-@pytest.mark.parametrize("rows", [1, 5, 64, 67])
-def test_threads_do_not_change_the_product(monkeypatch, rows):
-    matrix, vector = np.random.default_rng(0).random((rows, 50)), np.linspace(0, 1, 50)
-    alone = matvec.matvec(matrix, vector)
-    monkeypatch.setattr(matvec, "_BYTES_PER_THREAD", 100)
-    monkeypatch.setattr(matvec.numba.config, "NUMBA_NUM_THREADS", 3)
-    assert np.array_equal(matvec.matvec(matrix, vector), alone)
-    assert alone == pytest.approx(matrix @ vector)
 
 
 def test_a_singular_objective_has_no_modulus():

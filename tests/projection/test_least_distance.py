@@ -8,6 +8,7 @@ from papex_nb.projection.active_set import ALL_FREE, ActiveSet
 from papex_nb.projection.halfspaces import Role
 from papex_nb.projection.highs import nearest_by_highs
 from papex_nb.projection.simple_sets import nearest_in_ball, nearest_in_box
+from papex_nb.projection.span import nearest_in_span
 from tests.projection.subproblems import (
     KINDS,
     contradictory,
@@ -15,6 +16,7 @@ from tests.projection.subproblems import (
     planted_projection,
     recorded_subproblems,
     replay,
+    rows_of_kind,
 )
 from tests.textbook import TEXTBOOK
 
@@ -93,6 +95,16 @@ def test_a_warm_start_survives_new_slacks_and_targets():
         target = rng.standard_normal(10)
         cold = ActiveSet(10, 40).nearest(halfspaces, target, np.inf).step
         assert solver.nearest(halfspaces, target, np.inf).step == pytest.approx(cold, abs=1e-10)
+
+
+@EACH_KIND
+def test_the_shortcut_through_the_span_changes_nothing(kind):
+    rng = np.random.default_rng(0)
+    halfspaces = plain(rows_of_kind(rng, kind, 12, 1000), rng.random(12))
+    target = 10 * rng.standard_normal(1000)
+    with np.errstate(all="ignore"):
+        step, _ = nearest_in_span(solver_for(halfspaces), halfspaces, target)
+    assert step == pytest.approx(solver_for(halfspaces).nearest(halfspaces, target, np.inf).step)
 
 
 def test_pairs_equal_their_explicit_sums():

@@ -13,6 +13,7 @@ from papex_nb.projection.cuts import Point, Weights
 from papex_nb.projection.halfspaces import Halfspaces, Role
 from papex_nb.projection.level_set import LevelSet
 from papex_nb.projection.simple_sets import nearest_in_box
+from papex_nb.projection.span import nearest_in_span
 
 _NO_BALL = np.empty(0)
 
@@ -37,7 +38,7 @@ class Direction(NamedTuple):
 
 
 class DirectionFinder:
-    """Its rows are the objective's gradient, the constraints', the domain's, and then the ball's."""
+    """Its rows are the objective's gradient, the constraints', the domain's and the ball's."""
 
     def __init__(self, level_set: LevelSet, metric: Metric) -> None:
         self._level_set, self._metric = level_set, metric
@@ -46,6 +47,8 @@ class DirectionFinder:
         self._middle = region.center if region.has_ball else _NO_BALL
         self._roles = np.full(capacity, Role.PLAIN, dtype=np.int64)
         self._roles[0] = Role.UNUSED
+        # Only the rows in use are ever touched, and so given memory.
+        self._gradients, self._transformed = np.empty((2, capacity, region.dimension))
         self.solver = ActiveSet(region.dimension, capacity)
 
     def find(self, center: Point, slots: Ints) -> Direction | None:
@@ -53,7 +56,7 @@ class DirectionFinder:
         level_set, region = self._level_set, self._level_set.region
         gradients, slacks = _gather(
             level_set.store.gradients, level_set.store.heights, slots, self._domain_rows,
-            level_set.allowance, center.x, self._middle, region.radius,
+            level_set.allowance, center.x, self._middle, region.radius, self._gradients,
         )  # fmt: skip
         if level_set.clips:
             step, weights, free = self._in_large_box(center, gradients, slacks)
@@ -74,10 +77,11 @@ class DirectionFinder:
         self, gradients: Floats, slacks: Floats, free: Floats
     ) -> tuple[Floats | None, Floats]:
         self._metric.factorise(free)
-        rows, norms = self._metric.transform(gradients)
+        rows = self._transformed
+        norms = self._metric.transform(gradients, rows)
         self.solver.clear()
         halfspaces = Halfspaces(rows, slacks, norms, self._roles[: len(slacks)])
-        nearest, weights = self.solver.nearest(halfspaces, -rows[0], math.inf)
+        nearest, weights = nearest_in_span(self.solver, halfspaces, -rows[0])
         return None if nearest is None else self._metric.step(nearest), weights
 
     def _in_large_box(
@@ -111,11 +115,11 @@ class DirectionFinder:
 @vector_kernel
 def _gather(
     stored: Floats, heights: Floats, slots: Ints, domain_rows: int, allowance: float, x: Floats,
-    middle: Floats, radius: float,
+    middle: Floats, radius: float, room: Floats,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     count = len(slots) + domain_rows
     rows = count + min(len(middle), 1)
-    gradients, slacks = np.empty((rows, len(x))), np.empty(rows)
+    gradients, slacks = room[:rows], np.empty(rows)
     for i in range(count):
         slot = slots[i] if i < len(slots) else i - len(slots)
         slacks[i] = (allowance if i < len(slots) else 0.0) - heights[slot]

@@ -13,7 +13,8 @@ import numpy as np
 from papex_nb._arrays import Floats
 from papex_nb._jit import vector_kernel
 from papex_nb.methods.proof import Proof, infeasibility_proof, write_out
-from papex_nb.methods.run import Run, Stop
+from papex_nb.methods.run import Run
+from papex_nb.methods.stops import Stop
 from papex_nb.minorant import Minorant
 from papex_nb.projection.cuts import Point, Weights
 from papex_nb.result import Status
@@ -167,7 +168,7 @@ class Judge:
 
 
 def _steepest_constraint(start: Point, weights: Weights) -> float:
-    """Average, with the proof's weights, how steep each constraint is at its cut or at the start."""
+    """Average, with the proof's weights, each constraint's steepness at its cut or the start."""
     at_start = dict(zip(start.functions, np.linalg.norm(start.gradients, axis=1), strict=True))
     total = steepness = 0.0
     for (point, place), weight in weights.items():

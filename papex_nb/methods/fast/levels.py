@@ -14,7 +14,8 @@ from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.gap_reduction import certify_or_descend
 from papex_nb.methods.one_step import Search
 from papex_nb.methods.proof import multipliers_of
-from papex_nb.methods.run import Run, stalled_by_rounding
+from papex_nb.methods.run import Run
+from papex_nb.methods.stops import stalled_by_rounding
 from papex_nb.projection.cuts import Point, Weights
 
 _BUNDLE_SIZE = 50

@@ -11,13 +11,15 @@ from papex_nb.methods.fast.judge import Judge
 from papex_nb.methods.fast.levels import Levels
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.fast.quasi_newton import QuasiNewton
-from papex_nb.methods.run import Run, Stop
+from papex_nb.methods.run import Run
+from papex_nb.methods.stops import Stop
 from papex_nb.projection.cuts import Point
 from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.result import Status
 
 # The store of cuts stays under this many floats, 1 GiB, unless that leaves it too few.
 _STORE_FLOATS = 2**27
+_CHEAP_FLOATS = 44_000
 _FIRST_TURN = 200
 
 
@@ -33,8 +35,7 @@ class FastMethod:
         run.choose = penalty.choose
         start = run.evaluate_start(x0)
         cuts_per_point = 1 + min(run.constraint_count, penalty.most_cuts)
-        max_cuts = (4 * n + 40 if n <= 100 else max(44_000 // n, 60)) + 3 * cuts_per_point
-        run.open_level_set(max_cuts, x0)
+        run.open_level_set(_bundle(n) + 3 * cuts_per_point, x0)
         penalty.rescale(start)
         judge = Judge(run, start)
         try:
@@ -46,15 +47,23 @@ class FastMethod:
         return "The gap and the violation are within tol."
 
 
+def _bundle(n: int) -> int:
+    """A few times n cuts surround an optimum, and end a nonsmooth run quickly."""
+    return max(min(4 * n + 40, _CHEAP_FLOATS // n), 60)
+
+
 def _alternate(run: Run, penalty: Penalty, judge: Judge, start: Point) -> None:
     """Level stages get ever longer turns, so their guarantees hold whatever the other steps do."""
     quasi_newton, levels = QuasiNewton(run, penalty, judge, start), None
     turn = _FIRST_TURN + 4 * min(len(start.x), 100)
+    most_cuts = run.level_set.wanted_cuts
     while True:
+        # These steps use only the centre's cuts, and keep others only while that is cheap.
+        run.level_set.wanted_cuts = _CHEAP_FLOATS // len(start.x)
         with suppress(ProjectionFailed):  # The level sets are better scaled, and may succeed.
             if quasi_newton.descend(run.best or start):
                 return
-        center = run.best or start
+        center, run.level_set.wanted_cuts = run.best or start, most_cuts
         if levels is None:
             penalty.weight = penalty.weight or float(np.linalg.norm(center.gradients[0]))
             depth = max(10 * quasi_newton.last_decrease, penalty(center) - center.value, run.tol)

@@ -28,10 +28,10 @@ class Metric:
 
     def learn(self, step: Floats, change: Floats) -> bool:
         """Take in a step and the gradient's change along it. Return False if it is flat."""
-        curvature, square = float(step @ change), float(change @ change)
-        if curvature <= 1e-10 * math.sqrt(square * float(step @ step)):
+        step_length, change_length = math.sqrt(step @ step), math.sqrt(change @ change)
+        if step @ change <= 1e-10 * step_length * change_length:
             return False
-        self.scale = curvature / square
+        self.scale = step_length / change_length  # Between the two Barzilai-Borwein steps.
         slot = self._pairs % len(self._steps)
         self._steps[slot], self._changes[slot] = step, change
         self._pairs += 1
@@ -44,10 +44,10 @@ class Metric:
             self._steps, self._changes, self._pairs, free, self.scale, self._lefts, self._rights
         )
 
-    def transform(self, gradients: Floats) -> tuple[Floats, Floats]:
-        """Return J'g for each row g, and the norms of those."""
+    def transform(self, gradients: Floats, out: Floats) -> Floats:
+        """Write J'g for each row g to `out`, and return the norms of those."""
         return _transform(
-            gradients, self._free, self.scale, self._lefts, self._rights, self._factors
+            gradients, out, self._free, self.scale, self._lefts, self._rights, self._factors
         )
 
     def step(self, u: Floats) -> Floats:
@@ -103,10 +103,10 @@ def _factorise(
 
 @vector_kernel
 def _transform(
-    gradients: Floats, free: Floats, scale: float, lefts: Floats, rights: Floats,
-    factors: int,
-) -> tuple[Floats, Floats]:  # fmt: skip
-    transformed, norms = np.empty(gradients.shape), np.empty(len(gradients))
+    gradients: Floats, transformed: Floats, free: Floats, scale: float, lefts: Floats,
+    rights: Floats, factors: int,
+) -> Floats:  # fmt: skip
+    norms = np.empty(len(gradients))
     for i in range(len(gradients)):
         row, square = transformed[i], 0.0
         _scaled_copy(row, math.sqrt(scale), gradients[i], free)
@@ -115,7 +115,7 @@ def _transform(
         for j in range(len(row)):
             square += row[j] * row[j]
         norms[i] = math.sqrt(square)
-    return transformed, norms
+    return norms
 
 
 @vector_kernel

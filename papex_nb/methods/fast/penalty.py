@@ -6,7 +6,7 @@ from papex_nb._arrays import Floats, Ints
 from papex_nb._jit import kernel, vector_kernel
 from papex_nb.projection.cuts import Point, resolution
 
-# Each point is cut by the active constraints and by as many more of the largest, at least this many.
+# Each point is cut by the active constraints and as many of the largest: at least this many.
 _LEAST_EXTRA_CUTS = 8
 # A scale is changed only when it is wrong by this factor, so that the merit settles.
 _RESCALE = 4.0

@@ -11,9 +11,9 @@ from papex_nb._jit import vector_kernel
 from papex_nb.methods.fast.direction import Direction
 from papex_nb.projection.cuts import Point
 
-# Far from the feasible set the multipliers balance the metric, not the objective. Learning from them
-# in full would stiffen the metric and so raise them further, without end. They are scaled down until
-# the residual is at most this many gradients of the objective.
+# Far from the feasible set the multipliers balance the metric, not the objective. Learning from
+# them in full would stiffen the metric and so raise them further, without end. They are scaled down
+# until the residual is at most this many gradients of the objective.
 _LARGEST_RESIDUAL = 2.0
 # A step is kinked if its skew is above this. So many of the last few end the quasi-Newton steps.
 _SKEW, _KINKS, _WATCHED_STEPS = 0.15, 3, 8
