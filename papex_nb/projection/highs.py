@@ -23,6 +23,8 @@ def nearest_by_highs(halfspaces: Halfspaces, target: Floats, reach: float, free:
     used = np.flatnonzero(halfspaces.roles != Role.UNUSED)
     gradients = halfspaces.gradients[used]
     limits = mixing[:, used] @ (halfspaces.slacks[used] - gradients @ target)
+    if not np.isfinite(limits).all():
+        raise ProjectionFailed
     if (limits >= 0).all():
         return Nearest(target.copy(), np.zeros(len(halfspaces.roles)))
     if len(free):

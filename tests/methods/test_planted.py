@@ -67,3 +67,12 @@ def test_the_metric_equals_the_textbook_bfgs_matrix():
     metric.transform(np.eye(8), rows := np.empty((8, 8)))
     ours = [metric.step(row) for row in rows]
     assert np.array(ours) == pytest.approx(inverse, abs=1e-12)
+
+
+@pytest.mark.parametrize(("n", "condition", "most_calls"), [(100, 1e6, 1200), (2000, 1e2, 400)])
+def test_ill_conditioned_quadratics_take_few_calls(n, condition, most_calls):
+    curvatures = np.geomspace(1, condition, n)
+    problem = px.Problem(lambda x: (curvatures @ x**2 / 2, curvatures * x), dimension=n)
+    result = px.solve(problem, np.ones(n), max_oracle_calls=most_calls)
+    assert result.success
+    assert result.fun <= 1e-6

@@ -7,6 +7,7 @@ import numpy as np
 
 from papex_nb._arrays import Floats, Ints
 from papex_nb._jit import vector_kernel
+from papex_nb.methods.fast.dense_metric import DenseMetric
 from papex_nb.methods.fast.metric import Metric
 from papex_nb.projection.active_set import ALL_FREE, ActiveSet
 from papex_nb.projection.cuts import Point, Weights
@@ -41,7 +42,8 @@ class DirectionFinder:
     """Its rows are the objective's gradient, the constraints', the domain's and the ball's."""
 
     def __init__(self, level_set: LevelSet, metric: Metric) -> None:
-        self._level_set, self._metric = level_set, metric
+        self._level_set = level_set
+        self.metric: Metric | DenseMetric = metric
         region, capacity = level_set.region, len(level_set.store.heights)
         self._domain_rows = len(level_set.domain_rows.values)
         self._middle = region.center if region.has_ball else _NO_BALL
@@ -76,19 +78,19 @@ class DirectionFinder:
     def _in_metric(
         self, gradients: Floats, slacks: Floats, free: Floats
     ) -> tuple[Floats | None, Floats]:
-        self._metric.factorise(free)
+        self.metric.factorise(free)
         rows = self._transformed
-        norms = self._metric.transform(gradients, rows)
+        norms = self.metric.transform(gradients, rows)
         self.solver.clear()
         halfspaces = Halfspaces(rows, slacks, norms, self._roles[: len(slacks)])
         nearest, weights = nearest_in_span(self.solver, halfspaces, -rows[0])
-        return None if nearest is None else self._metric.step(nearest), weights
+        return None if nearest is None else self.metric.step(nearest), weights
 
     def _in_large_box(
         self, center: Point, gradients: Floats, slacks: Floats
     ) -> tuple[Floats | None, Floats, Floats]:
         """A projected gradient step picks the face of the box, and the metric works within it."""
-        region, scale = self._level_set.region, self._metric.scale
+        region, scale = self._level_set.region, self.metric.scale
         lower, upper = region.lower - center.x, region.upper - center.x
         norms = np.linalg.norm(gradients, axis=1)
         halfspaces = Halfspaces(gradients, slacks, norms, self._roles[: len(slacks)])

@@ -2,15 +2,17 @@
 
 import math
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 
 from papex_nb._arrays import Floats, Ints
+from papex_nb.methods.fast.dense_metric import MAX_DENSE_DIMENSION, DenseMetric
 from papex_nb.methods.fast.direction import Direction, DirectionFinder
 from papex_nb.methods.fast.judge import Judge
 from papex_nb.methods.fast.metric import Metric
 from papex_nb.methods.fast.penalty import Penalty
-from papex_nb.methods.fast.secant import Smoothness, secant
+from papex_nb.methods.fast.secant import Secant, Smoothness, secant
 from papex_nb.methods.run import Run
 from papex_nb.projection.cuts import Point
 
@@ -20,6 +22,7 @@ _WINDOW = 5
 _LARGEST_RISE = 10.0
 _SUFFICIENT_DECREASE = 1e-4
 _MOST_TRIALS = 25
+_LONG_RUN = 60  # A problem that takes so many steps is ill-conditioned, and needs to recall them.
 _HORIZON = 10.0  # In steps: a slack constraint that is farther away is not cut.
 _FLAT_GROWTH = 10.0  # Of the steps, while they meet no curvature.
 
@@ -27,8 +30,9 @@ _FLAT_GROWTH = 10.0  # Of the steps, while they meet no curvature.
 class QuasiNewton:
     def __init__(self, run: Run, penalty: Penalty, judge: Judge, start: Point) -> None:
         self._run, self._penalty, self._judge = run, penalty, judge
-        self._metric = Metric(len(start.x), _first_scale(run, start))
-        self._finder = DirectionFinder(run.level_set, self._metric)
+        self._finder = DirectionFinder(
+            run.level_set, Metric(len(start.x), _first_scale(run, start))
+        )
         run.solvers.append(self._finder.solver)
         self.last_decrease = 0.0
 
@@ -58,8 +62,7 @@ class QuasiNewton:
             trial, slots, length = found
             step = secant(center, trial, direction)
             smoothness.watch(step, center.value)
-            if not self._metric.learn(step.move, step.change):
-                self._metric.scale *= _FLAT_GROWTH if length == 1 else length
+            self._learn(step, length)
             recent.append(center := trial)
             run.recenter(center)
             penalty.rescale(center)
@@ -72,6 +75,16 @@ class QuasiNewton:
             best = center if run.upper <= penalty(best) else best
             run.record(best)
         return False
+
+    def _learn(self, step: Secant, length: float) -> None:
+        metric, dimension = self._finder.metric, len(step.move)
+        if not metric.learn(step.move, step.change):
+            metric.scale *= _FLAT_GROWTH if length == 1 else length
+        is_long = self._run.details["metric_steps"] == _LONG_RUN
+        is_modest = dimension <= MAX_DENSE_DIMENSION and not self._run.level_set.clips
+        if is_long and is_modest and isinstance(metric, Metric):
+            with suppress(np.linalg.LinAlgError):
+                self._finder.metric = DenseMetric(metric, dimension)
 
     def _adapt_penalty(self, center: Point, direction: Direction) -> float:
         """Make the penalty exact for the new multipliers. Return the merit's predicted decrease."""

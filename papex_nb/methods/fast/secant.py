@@ -45,7 +45,7 @@ class Smoothness:
     """Decides whether quasi-Newton steps still pay."""
 
     def __init__(self, dimension: int, tol: float) -> None:
-        self._patience, self._tol = min(30 + 2 * dimension, 300), tol
+        self._patience, self._tol = min(30 + 2 * dimension, 1000), tol
         self._kinks: deque[bool] = deque(maxlen=_WATCHED_STEPS)
         self._residual, self._predicted = math.inf, 0.0
         self._waited = self._collapsed = 0
