@@ -71,7 +71,7 @@ class Table:
     note: str = ""
 
     def headings(self) -> list[str]:
-        return [column.heading.replace("\n", " ") for column in self.columns]
+        return [column.heading.replace("-\n", "-").replace("\n", " ") for column in self.columns]
 
     def cells(self) -> list[list[str]]:
         return [[column.cell(row) for column in self.columns] for row in self.rows]

@@ -22,11 +22,11 @@ _BUNDLE_SIZE = 50
 _DESCENT = 0.2  # The share of the depth by which a stage must descend.
 _SHRINK = 0.5  # Of the depth, after a level is certified.
 _GROW = 2.0  # Of the depth, from the second descent in a row.
-_WILDEST_RISE = 1e6
+_WILDEST_RISE = 1e6  # In depths: a worse trial point is replaced by a nearer one.
 _FARTHER = 16.0  # Of the reach, when a proof at the least depth is not yet conclusive.
 _HOPELESS_REACH = 1e9  # In multiples of the distance that the judge asks for.
-_ATTAINABLE = 64.0
-_MOST_IDLE_STAGES = 400
+_ATTAINABLE = 64.0  # The least depth, in resolutions, when tol is below rounding.
+_MOST_IDLE_STAGES = 400  # In a row, with no oracle call.
 
 
 class Levels:
@@ -137,9 +137,8 @@ class Levels:
             weight = self._least_weight = max(4 * weight, self._depth / violation)
         elif violation and weight < 1.5 * needed:
             weight = min(enough, 10 * weight or self._depth / violation)
-        elif (
-            weight > 100 * enough > 0
-        ):  # Left over from early multipliers, it would only add noise.
+        elif weight > 100 * enough > 0:
+            # Left over from early multipliers, it would only magnify rounding.
             self._depth *= 10 * enough / weight
             self._growth *= 10 * enough / weight
             weight = 10 * enough

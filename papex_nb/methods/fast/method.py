@@ -19,8 +19,8 @@ from papex_nb.result import Status
 
 # The store of cuts stays under this many floats, 1 GiB, unless that leaves it too few.
 _STORE_FLOATS = 2**27
-_CHEAP_FLOATS = 44_000
-_FIRST_TURN = 200
+_CHEAP_FLOATS = 44_000  # A store of this size stays in the processor's cache.
+_FIRST_TURN = 200  # Oracle calls.
 
 
 @dataclass
@@ -53,7 +53,7 @@ def _bundle(n: int) -> int:
 
 
 def _alternate(run: Run, penalty: Penalty, judge: Judge, start: Point) -> None:
-    """Level stages get ever longer turns, so their guarantees hold whatever the other steps do."""
+    """Level stages get ever longer turns, so failing quasi-Newton steps cost a falling share."""
     quasi_newton, levels = QuasiNewton(run, penalty, judge, start), None
     turn = _FIRST_TURN + 4 * min(len(start.x), 100)
     most_cuts = run.level_set.wanted_cuts

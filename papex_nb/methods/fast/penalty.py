@@ -54,6 +54,7 @@ class Penalty:
         """Return the constraints to cut at a point with these values, in rising order."""
         active = len(self.active)
         count = max(min(active + max(active, _LEAST_EXTRA_CUTS), self.most_cuts), active + 1)
+        count = min(count, 2 * self.most_cuts)  # The store has room for no more.
         scales = self.scales if len(self.scales) else np.ones(len(constraints))
         scaled, near = _nearby(constraints, scales, self.allowance, self.horizon, self.active)
         if len(near) > count:
