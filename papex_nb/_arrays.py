@@ -14,6 +14,11 @@ Ints = NDArray[np.int64]
 EPS = float(np.finfo(np.float64).eps)
 
 
+def norm(vector: Floats) -> float:
+    """`np.linalg.norm` for a vector, without the overhead that shows in a short one."""
+    return math.sqrt(vector @ vector)
+
+
 def fits_in_memory(floats: int) -> bool:
     return floats < 2**25 or 8 * floats <= psutil.virtual_memory().total
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from papex_nb._arrays import EPS, Floats
+from papex_nb._arrays import EPS, Floats, norm
 from papex_nb.certificate import OBJECTIVE, Certificate
 from papex_nb.region import Region
 
@@ -36,14 +36,14 @@ class Minorant:
 
     @property
     def slope_error(self) -> float:
-        return EPS * _norm(self.uncancelled)
+        return EPS * norm(self.uncancelled)
 
     def least_within(self, distance: float) -> float:
         """Bound the function from below on the domain, within `distance` of x."""
         if math.isinf(distance):
             return self.least_outright()
         closed_fall, open_slope = self.split_slope(distance)
-        fall = closed_fall + _norm(open_slope) * distance
+        fall = closed_fall + norm(open_slope) * distance
         return self.height - min(fall, self._fall_within(distance) + self.slope_error * distance)
 
     def least_outright(self) -> float:
@@ -53,9 +53,9 @@ class Minorant:
             fall = math.inf
         if self.modulus:
             step = self._step(self.mean_offset - self.slope / self.modulus)
-            off_center, error = _norm(step - self.mean_offset), self.slope_error
+            off_center, error = norm(step - self.mean_offset), self.slope_error
             rise = self.modulus / 2 * (off_center * off_center + self.variance)
-            doubt = error * (_norm(step) + error / self.modulus)
+            doubt = error * (norm(step) + error / self.modulus)
             fall = min(fall, doubt - rise - float(self.slope @ step))
         return self.height - fall
 
@@ -66,7 +66,7 @@ class Minorant:
         """
         region, slope, error = self.region, self.slope, EPS * self.uncancelled
         if region.radius < distance:
-            fall = slope @ (self.x - region.center) + region.radius * _norm(slope)
+            fall = slope @ (self.x - region.center) + region.radius * norm(slope)
             return float(fall) + 2 * region.radius * self.slope_error, np.zeros_like(slope)
         if not (region.has_box or len(region.rows)):
             return 0.0, np.abs(slope) + error
@@ -83,12 +83,12 @@ class Minorant:
             return np.minimum(np.maximum(wanted, region.lower - self.x), region.upper - self.x)
         if region.has_ball:
             inward = region.center - self.x
-            if (length := _norm(wanted - inward)) > region.radius:
+            if (length := norm(wanted - inward)) > region.radius:
                 return inward + (wanted - inward) * (region.radius / length)
         return wanted
 
     def _fall_within(self, distance: float) -> float:
-        steepness = _norm(self.slope)
+        steepness = norm(self.slope)
         fall = steepness * distance
         if fall == 0:
             return fall
@@ -105,10 +105,6 @@ class Minorant:
             fall = min(fall, spare / (2 * reach) - float(self.slope @ step))
             low, high = (reach, high) if spare > 0 else (low, reach)
         return fall
-
-
-def _norm(vector: Floats) -> float:
-    return math.sqrt(vector @ vector)
 
 
 def cut_sizes(proof: Certificate, values: Floats, gradients: Floats) -> Floats:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import EPS, Floats
+from papex_nb._arrays import EPS, Floats, norm
 from papex_nb.domains import Ball, Box, Domain, Polyhedron
 
 # A point satisfies a row of a polyhedron if it misses by at most this share of the row's terms.
@@ -79,7 +79,7 @@ class Region:
             return np.minimum(np.maximum(x, self.lower), self.upper)
         if self.has_ball:
             margin = 4 * EPS
-            while (length := np.linalg.norm(x - self.center)) > self.radius * (1 - 2 * EPS):
+            while (length := norm(x - self.center)) > self.radius * (1 - 2 * EPS):
                 x = self.center + (x - self.center) * (self.radius / length * (1 - margin))
                 margin *= 2
         return x
@@ -88,7 +88,7 @@ class Region:
         """Say whether `x` is in the simple set exactly, and satisfies the rows up to rounding."""
         if self.has_box and ((x < self.lower).any() or (x > self.upper).any()):
             return False
-        if self.has_ball and np.linalg.norm(x - self.center) > self.radius * (1 + 4 * EPS):
+        if self.has_ball and norm(x - self.center) > self.radius * (1 + 4 * EPS):
             return False
         return self.meets_rows(x)
 

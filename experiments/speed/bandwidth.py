@@ -32,7 +32,11 @@ def read_bandwidth(floats: int) -> float:
 def _row(work: str, problem: Oracle, floats: int) -> Row:
     """A call reads each of the problem's `floats` coefficients once."""
     x = np.linspace(-1.0, 1.0, problem.dimension)
-    reached = 8 * floats / best_seconds(lambda: problem.evaluate(x))
+    times = []
+    for threads in BLAS_THREADS:
+        with threadpool_limits(threads):
+            times.append(best_seconds(lambda: problem.evaluate(x)))
+    reached = 8 * floats / min(times)
     available = read_bandwidth(floats)
     return {
         "work": f"{work} ({8 * floats / 1e6:,.0f} MB), share of bandwidth",

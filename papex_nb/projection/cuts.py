@@ -30,11 +30,10 @@ class Point:
     gradients: Floats
 
 
-def resolution(point: Point, penalty: float | Floats) -> float:
+def resolution(point: Point, penalty: float, scales: Floats = _NOTHING) -> float:
     """Return the least change of the penalised objective that a point's own cuts can tell."""
-    sizes = np.abs(point.values) + np.abs(point.gradients) @ np.abs(point.x)
-    near_active = point.values[1:] > -sizes[1:] * _CONTRADICTION
-    return 3 * ROUNDING * float(sizes[0] + (penalty * sizes[1:])[near_active].max(initial=0.0))
+    size = _merit_size(point.x, point.functions, point.values, point.gradients, penalty, scales)
+    return 3 * ROUNDING * size
 
 
 # Weights on cuts, each named by its point and its place there.
@@ -113,3 +112,20 @@ def _worst_contradiction(
         if excess > worst:
             culprit, worst, size = functions[slot], excess, sizes[slot] + abs(actual)
     return culprit, worst, size
+
+
+@vector_kernel
+def _merit_size(
+    x: Floats, functions: Ints, values: Floats, gradients: Floats, penalty: float, scales: Floats
+) -> float:
+    of_objective = of_constraints = 0.0
+    for place in range(len(values)):
+        size = abs(values[place])
+        for j in range(len(x)):
+            size += abs(gradients[place, j] * x[j])
+        if place == 0:
+            of_objective = size
+        elif values[place] > -_CONTRADICTION * size:  # A slack constraint adds nothing.
+            scale = scales[functions[place]] if len(scales) else 1.0
+            of_constraints = max(of_constraints, penalty * scale * size)
+    return of_objective + of_constraints

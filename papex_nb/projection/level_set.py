@@ -137,13 +137,16 @@ class LevelSet:
     def proof(self) -> Weights:
         """Return the last projection's weights, with the localiser's share spread over its cuts."""
         weights: Weights = {}
-        for slot in np.flatnonzero(self._weights).tolist():
-            if slot == self._localiser:
-                parts = self._localiser_weights
-            else:
-                parts = {(self.store.points[slot], int(self.store.places[slot])): 1.0}
-            for cut, share in parts.items():
-                weights[cut] = weights.get(cut, 0.0) + share * float(self._weights[slot])
+        slots, store = self._weights.nonzero()[0], self.store
+        cuts = zip(store.points[slots].tolist(), store.places[slots].tolist(), strict=True)
+        for slot, cut, weight in zip(
+            slots.tolist(), cuts, self._weights[slots].tolist(), strict=True
+        ):
+            if slot != self._localiser:
+                weights[cut] = weights.get(cut, 0.0) + weight
+                continue
+            for part, share in self._localiser_weights.items():
+                weights[part] = weights.get(part, 0.0) + share * weight
         return weights
 
 

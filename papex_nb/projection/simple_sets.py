@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import EPS, Floats
+from papex_nb._arrays import EPS, Floats, norm
 from papex_nb._jit import vector_kernel
 from papex_nb.projection import pivoting
 from papex_nb.projection.active_set import ActiveSet
@@ -43,7 +43,7 @@ def nearest_in_ball(
         found = solver.nearest(halfspaces, (1 - keep) * middle, 2.5 * radius)
         if found.step is None:
             return found
-        miss, length = _miss(found.step, middle, radius), float(np.linalg.norm(found.step))
+        miss, length = _miss(found.step, middle, radius), norm(found.step)
         if abs(miss) <= 16 * EPS * radius**2 or high - low <= 4 * EPS * high or high <= EPS**2:
             return Nearest(found.step if length <= reach else None, found.weights / keep)
         if miss > 0:

@@ -7,8 +7,7 @@ the penalty, and only a descent below a certified level lowers the growth.
 
 import math
 
-import numpy as np
-
+from papex_nb._arrays import norm
 from papex_nb.methods.fast.judge import Judge
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.gap_reduction import certify_or_descend
@@ -131,7 +130,7 @@ class Levels:
         """Move the penalty towards what the proof's multipliers need. Return whether it moved."""
         penalty, center = self._penalty, search.best
         violation, weight = penalty.violation(center), penalty.weight
-        enough = max(3 * needed, float(np.linalg.norm(center.gradients[0])), self._least_weight)
+        enough = max(3 * needed, norm(center.gradients[0]), self._least_weight)
         if violation and at_least_depth and self._depth < self._run.tol < center.violation:
             # The violation is too small for the merit to see, but too large for tol.
             weight = self._least_weight = max(4 * weight, self._depth / violation)

@@ -4,9 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
-
-from papex_nb._arrays import Floats
+from papex_nb._arrays import Floats, norm
 from papex_nb.methods.fast.judge import Judge
 from papex_nb.methods.fast.levels import Levels
 from papex_nb.methods.fast.penalty import Penalty
@@ -65,7 +63,7 @@ def _alternate(run: Run, penalty: Penalty, judge: Judge, start: Point) -> None:
                 return
         center, run.level_set.wanted_cuts = run.best or start, most_cuts
         if levels is None:
-            penalty.weight = penalty.weight or float(np.linalg.norm(center.gradients[0]))
+            penalty.weight = penalty.weight or norm(center.gradients[0])
             depth = max(10 * quasi_newton.last_decrease, penalty(center) - center.value, run.tol)
             fall = max(penalty(start) - penalty(center), depth)
             length = max(judge.length, penalty.violation(center)) or 1.0

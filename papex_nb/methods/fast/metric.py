@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import Floats
+from papex_nb._arrays import Floats, norm
 from papex_nb._jit import vector_kernel
 
 # Rebuilding the factor costs memory^2 * dimension a step. This keeps that near the other work.
@@ -28,7 +28,7 @@ class Metric:
 
     def learn(self, step: Floats, change: Floats) -> bool:
         """Take in a step and the gradient's change along it. Return False if it is flat."""
-        step_length, change_length = math.sqrt(step @ step), math.sqrt(change @ change)
+        step_length, change_length = norm(step), norm(change)
         if step @ change <= 1e-10 * step_length * change_length:
             return False
         self.scale = step_length / change_length  # Between the two Barzilai-Borwein steps.

@@ -35,7 +35,7 @@ class Penalty:
         return _largest_scaled(point.constraints, self.scales, self.allowance)
 
     def resolution(self, point: Point) -> float:
-        return resolution(point, self.weight * self.scales[point.functions[1:]])
+        return resolution(point, self.weight, self.scales)
 
     def activate(self, constraints: Ints, multipliers: Floats) -> float:
         """Note which constraints have a multiplier. Return the weight that those need."""

@@ -1,12 +1,11 @@
 """Quasi-Newton steps on the penalty function, for as long as the problem behaves smoothly."""
 
-import math
 from collections import deque
 from contextlib import suppress
 
 import numpy as np
 
-from papex_nb._arrays import Floats, Ints
+from papex_nb._arrays import Floats, Ints, norm
 from papex_nb.methods.fast.dense_metric import MAX_DENSE_DIMENSION, DenseMetric
 from papex_nb.methods.fast.direction import Direction, DirectionFinder
 from papex_nb.methods.fast.judge import Judge
@@ -55,7 +54,7 @@ class QuasiNewton:
                 return True
             if not smoothness.holds(direction.residual, predicted):
                 break
-            penalty.horizon = _HORIZON * math.sqrt(direction.step @ direction.step)
+            penalty.horizon = _HORIZON * norm(direction.step)
             if (found := self._search_line(recent, direction.step, predicted)) is None:
                 break
 
@@ -123,7 +122,7 @@ class QuasiNewton:
 
 def _first_scale(run: Run, start: Point) -> float:
     """Make the first step as long as the start's own size, or as one unit."""
-    steepness = float(np.linalg.norm(start.gradients[0]))
-    length = min(float(np.linalg.norm(start.x)) or 1.0, run.region.radius)
+    steepness = norm(start.gradients[0])
+    length = min(norm(start.x) or 1.0, run.region.radius)
     scale = length / steepness if steepness else 1.0
     return min(scale, 1 / run.problem.modulus) if run.problem.modulus else scale
