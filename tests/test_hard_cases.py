@@ -167,6 +167,13 @@ def test_a_flipped_gradient_is_reported(method):
     assert result.oracle_calls < 10
 
 
+@pytest.mark.parametrize("n", [1, 5, 500])
+@pytest.mark.parametrize("wrong", [lambda x: 2 * x, lambda x: 0 * x, lambda x: 2 * x - 0.5])
+def test_the_zero_of_a_wrong_gradient_is_not_a_solution(wrong, n):
+    problem = px.Problem(lambda x: (np.sum((x - 0.3) ** 2), wrong(x)), dimension=n)
+    assert px.solve(problem, np.ones(n)).status == "not_convex"
+
+
 def test_a_concave_constraint_is_named():
     def constraints(x):
         return [x[0] - 9, 1 - x @ x], [[1, 0], -2 * x]
@@ -213,7 +220,8 @@ def test_a_tolerance_below_rounding_stalls_with_a_true_bound(name, method):
 @pytest.mark.parametrize("offset", [0, 5])
 def test_an_optimal_start_with_a_zero_gradient(method, offset):
     result = solved(px.Problem(lambda x: (x @ x + offset, 2 * x), dimension=3), method=method)
-    assert (result.oracle_calls, result.distance) == (1, math.inf)
+    assert (result.fun, result.distance) == (offset, math.inf)
+    assert result.oracle_calls == {"paper": 1, "fast": 3}[method]  # Two check the gradient.
 
 
 @pytest.mark.parametrize("exp", [np.exp, math.exp])

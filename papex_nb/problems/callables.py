@@ -21,6 +21,8 @@ class Problem(Oracle):
     objective; with it, the bound on the gap is proved outright.
     """
 
+    _gradients_may_be_wrong = True
+
     def __init__(
         self,
         objective: Function,

@@ -31,6 +31,8 @@ class Oracle(ABC):
     An oracle keeps no state between calls, so threads can share one.
     """
 
+    _gradients_may_be_wrong = False  # True for functions that the package did not write.
+
     def __init__(self, dimension: int, domain: Domain | None, modulus: float | None) -> None:
         self.dimension = positive_integer("dimension", dimension)
         require_memory(f"a problem of dimension {self.dimension}", _LEAST_VECTORS * self.dimension)

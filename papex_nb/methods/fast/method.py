@@ -9,6 +9,7 @@ from papex_nb.methods.fast.judge import Judge
 from papex_nb.methods.fast.levels import Levels
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.fast.quasi_newton import QuasiNewton
+from papex_nb.methods.fast.spot_check import spot_check
 from papex_nb.methods.run import Run
 from papex_nb.methods.stops import Stop
 from papex_nb.projection.cuts import Point
@@ -42,6 +43,8 @@ class FastMethod:
             stalled = not isinstance(end, Stop) or end.status is Status.stalled
             if not stalled or not judge.settles():
                 raise
+        if run.problem._gradients_may_be_wrong and run.best is not None:
+            spot_check(run, run.best.x, judge.length)
         return "The gap and the violation are within tol."
 
 
