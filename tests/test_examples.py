@@ -79,3 +79,10 @@ def test_the_example_of_the_scipy_page_runs_as_pasted():
     page, names = (EXAMPLES.parent / "scipy.md").read_text(), {}
     exec(page.split("```python")[1].split("```")[0], names)
     assert_allclose([*names["result"].x, *names["result"].multipliers], 1, atol=1e-3)
+
+
+def test_the_example_of_the_readme_runs_as_pasted():
+    page, names = (EXAMPLES.parents[1] / "README.md").read_text(), {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    # The third entry reaches its target, and the first two share the rest of the ball.
+    assert names["result"].fun == pytest.approx(3 - np.sqrt(1.5), abs=1e-6)
