@@ -51,7 +51,8 @@ _REFERENCES = {
     "Reference values of Table 5": "Ipopt, checked by SLSQP or, for the hinge loss, by HiGHS. "
     "Without Ipopt, that second solver takes its place.",
     "Slater point of RLS": "Of the iterates that minimise G, the one that makes K smallest. On "
-    "separable data the minimum is not attained.",
+    "separable data the minimum is not attained. On the smooth problems, the iterates of Ipopt "
+    "and of SLSQP are both tried.",
     "Levels of RLS after a restart": "Its authors space them by alpha in one place and by alpha/2 "
     "in another. Both are run, and RLS is given the better.",
     "Rounds of RLS": "Every worker steps in every round, as published. A serial run, which skips "
