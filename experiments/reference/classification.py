@@ -38,9 +38,31 @@ def reference(instance: Instance) -> Reference:
         first = assess(program, drivers.ipopt(program, start, 1e-11), "Ipopt")
         found = accept(first, second.solver, second.value)
     else:
+        second = _polished(program, second)
         found = accept(second, "dual bound by trust-exact", _dual_bound(program, second))
     constraints = len(unconfined.values(start)) - 1
     return dataclasses.replace(found, multipliers=found.multipliers[:constraints])
+
+
+def _polished(program: Program, candidate: Candidate) -> Candidate:
+    """Take Newton steps on the KKT conditions, while they lower the residual.
+
+    SLSQP stops when values no longer change, with too large a gradient for the audit to prove its
+    point optimal.
+    """
+    while program.hessian is not None:
+        x, weights = candidate.x, np.append(1.0, candidate.multipliers)
+        active = np.flatnonzero(candidate.multipliers) + 1
+        values, jacobian = program.values(x), program.jacobian(x)
+        rows, zeros = jacobian[active], np.zeros((len(active), len(active)))
+        system = np.block([[program.hessian(x, weights), rows.T], [rows, zeros]])
+        wanted = -np.concatenate([weights @ jacobian, values[active]])
+        step = np.linalg.lstsq(system, wanted, rcond=1e-12)[0][: len(x)]
+        better = assess(program, x + step, candidate.solver)
+        if not better.kkt_residual < candidate.kkt_residual / 2:
+            break
+        candidate = better
+    return candidate
 
 
 def slater_point(instance: Instance, tol: float = 1e-6) -> Floats:

@@ -1,6 +1,7 @@
 """Start experiments as a user does, and read what they wrote."""
 
 import csv
+import signal
 import subprocess
 import sys
 import time
@@ -15,7 +16,13 @@ def started(module, *flags):
     """A running `python -m module`, which does not outlive the block."""
     command = [sys.executable, "-m", module, *map(str, flags)]
     with subprocess.Popen(
-        command, cwd=ROOT, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        command,
+        cwd=ROOT,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background job ignores Ctrl-C, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             yield process

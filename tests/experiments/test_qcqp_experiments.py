@@ -76,10 +76,12 @@ def test_stored_runs_hold_on_a_problem_rebuilt_from_their_settings(out, number):
         multipliers = record.arrays["reference_multipliers"]
         normals = optimum.constraint_gradients(np.arange(len(multipliers)))
         assert np.abs(optimum.gradient + multipliers @ normals).max() < 1e-6
-        assert optimum.value == pytest.approx(row["reference_value"], abs=1e-9)
+        # The reference value is the Lagrangian's, which corrects f for a small violation.
+        lagrangian = optimum.value + multipliers @ optimum.constraints
+        assert lagrangian == pytest.approx(row["reference_value"], abs=1e-9)
 
         found = problem.evaluate(record.x)
-        residual = max(found.value - optimum.value, found.constraints.max(), 0)
+        residual = max(found.value - lagrangian, found.constraints.max(), 0)
         assert row["residual"] == pytest.approx(residual, abs=1e-9)
         assert record.history["oracle_calls"][-1] <= row["oracle_calls"]
         if record.settings["method"] == "fast":
