@@ -1,8 +1,11 @@
 """Bring an experiment's folder up to date: make the missing runs, store them, and draw."""
 
+import signal
 import sys
+import threading
 from collections import defaultdict
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 from tqdm import tqdm
 
@@ -60,9 +63,26 @@ def _make_runs(
                 failures.append(outcome)
                 progress.set_postfix(failed=len(failures))
             else:
-                checkpoint.add(outcome)
+                with _ctrl_c_deferred():
+                    checkpoint.add(outcome)
             progress.update()
     return failures
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """An interrupt that lands in one of h5py's clean-up callbacks is printed and then lost."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed: list[int] = []
+    previous = signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
 
 
 def _report(name: str, failures: list[Failure]) -> None:
