@@ -13,7 +13,7 @@ from papex_nb.problems.qcqp import QCQP, SharedBasisQCQP
 from papex_nb.result import Result, Status
 from papex_nb.scipy_interface import minimize
 from papex_nb.solver import solve
-from papex_nb.verification import verify
+from papex_nb.verifier import verify
 
 __version__ = "0.2.0"
 

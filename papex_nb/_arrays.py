@@ -149,6 +149,12 @@ def number_between(name: str, value: Any, low: float = 0.0, high: float = math.i
     return float(value)
 
 
+def relative_tolerance(value: Any) -> float:
+    if not 0 <= number_between("rtol", value, -math.inf) < 1:
+        raise ValueError(f"rtol must be at least 0 and below 1, got {value}")
+    return float(value)
+
+
 def positive_integer(name: str, value: Any) -> int:
     """Return `value` as an int of at least 1. A whole float such as 1e5 is accepted."""
     if number_between(name, value) != int(value):

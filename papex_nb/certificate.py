@@ -48,13 +48,17 @@ class Certificate:
     values : ndarray of shape (cuts,)
         The value of that function at that point.
     weights : ndarray of shape (cuts,)
-        The nonnegative weight of each cut. For optimality, the objective's add up to 1.
+        The nonnegative weight of each cut. For optimality, the objective's add up to 1. A cut of
+        weight 0 shows how steep the function is near `x`, and so which slopes are rounding.
     row_weights : ndarray
         The weights of a `Polyhedron`'s rows: first those with a finite upper limit, then those
         with a finite lower limit. It is empty for any other domain.
     row_allowances : ndarray or None
         If those rows conflicted by less than the tolerance, how far each limit was moved out. The
         claim is then about that larger domain. Otherwise None.
+    checksum : int or None
+        Of the cuts' subgradients, which are not stored. It tells `verify` whether the oracle still
+        answers as it did. None in a certificate from an earlier version.
 
     Examples
     --------
@@ -81,6 +85,7 @@ class Certificate:
     weights: Floats
     row_weights: Floats
     row_allowances: Floats | None = None
+    checksum: int | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate as a NumPy .npz file, which holds no pickle.

@@ -1,4 +1,4 @@
-"""Format version 1 of a certificate's file. docs/certificates.md has the layout."""
+"""A certificate's file. docs/certificates.md has the layout."""
 
 import io
 import math
@@ -13,15 +13,17 @@ from numpy.typing import NDArray
 
 from papex_nb._memory import require_memory
 
-_FORMAT, _VERSION = "papex_nb certificate", 1
+_FORMAT, _VERSION = "papex_nb certificate", 2
 # Each field's kind of number, as NumPy names it, and its number of axes.
 _FIELDS = {
     "kind": ("U", 0),
     **dict.fromkeys(("fun", "violation", "gap", "distance", "penalty"), ("f", 0)),
     **dict.fromkeys(("x", "values", "weights", "row_weights", "row_allowances"), ("f", 1)),
     **dict.fromkeys(("point_of_cut", "functions"), ("i", 1)),
+    "checksum": ("i", 0),  # Since version 2.
     "points": ("f", 2),
 }
+_NO_CHECKSUM = -1
 _TYPES = {"U": np.str_, "f": np.float64, "i": np.int64}
 
 
@@ -30,7 +32,8 @@ class _Refused(Exception):
 
 
 def write_fields(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
-    allowances = fields.get("row_allowances")
+    allowances, checksum = fields.get("row_allowances"), fields.get("checksum")
+    fields = fields | {"checksum": _NO_CHECKSUM if checksum is None else checksum}
     fields = fields | {"row_allowances": () if allowances is None else allowances}
     arrays: dict[str, Any] = {
         name: np.asarray(fields[name], _TYPES[kind]) for name, (kind, _) in _FIELDS.items()
@@ -69,16 +72,19 @@ def _fields_of(file: BinaryIO) -> dict[str, Any]:
         if version > _VERSION:
             raise _Refused(
                 f"has format version {version} and needs a newer papex_nb, as this one reads "
-                f"version {_VERSION}"
+                f"versions up to {_VERSION}"
             )
-        if version != _VERSION:
+        if version < 1:
             raise _Refused(f"is damaged: there is no format version {version}")
         fields: dict[str, Any] = {}
         for name, (kind, axes) in _FIELDS.items():
-            array = _array(archive, name)
+            is_absent = version == 1 and name == "checksum"
+            array = np.array(_NO_CHECKSUM) if is_absent else _array(archive, name)
             if (array.dtype.kind, array.ndim) != (kind, axes):
                 raise _Refused(f"is damaged: its {name} is {array.dtype} of shape {array.shape}")
             fields[name] = array.astype(_TYPES[kind]) if axes else array.item()
+    if fields["checksum"] == _NO_CHECKSUM:
+        fields["checksum"] = None
     return fields | ({} if len(fields["row_allowances"]) else {"row_allowances": None})
 
 

@@ -1,7 +1,10 @@
-"""The arithmetic of a certificate: from weighted cuts to a bound. Plain NumPy.
+"""The arithmetic of a certificate: from weighted cuts to a bound.
 
 A weighted sum of cuts is one affine function that lies below f on the feasible set. The least value
 of that function, over the part of the domain where an optimum can be, is a lower bound on f*.
+
+Every sum is compensated, so that its error is a unit or two in its last place however many terms it
+has. The bound is lowered by those errors, and by the last digit of each of the oracle's numbers.
 """
 
 import math
@@ -12,8 +15,11 @@ import numpy as np
 from papex_nb._arrays import EPS, Floats, Ints, norm
 from papex_nb.certificate import OBJECTIVE, Certificate
 from papex_nb.region import Region
+from papex_nb.summation import add_rows, affine_values, dot
 
 _BISECTIONS = 30
+# A term of a fall comes from a few operations, each of which errs by up to EPS / 2.
+_FEW_ROUNDINGS = 4 * EPS
 
 
 @dataclass(frozen=True)
@@ -29,35 +35,29 @@ class Minorant:
     slope: Floats
     uncancelled: Floats  # The slope if the cuts' entries all had one sign.
     excess: float = 0.0  # How far the cuts lie above their functions at x: the oracle's noise.
-    # The objective's cuts gain modulus / 2 * (|z - x - mean_offset|^2 + variance).
+    # The objective's cuts gain at least modulus / 2 * (|z - x - mean_offset|^2 + variance).
     modulus: float = 0.0
     mean_offset: Floats | float = 0.0
     variance: float = 0.0
 
     @property
     def slope_error(self) -> float:
-        return EPS * norm(self.uncancelled)
+        return EPS * _length(self.uncancelled)
 
     def least_within(self, distance: float) -> float:
         """Bound the function from below on the domain, within `distance` of x."""
         if math.isinf(distance):
             return self.least_outright()
         closed_fall, open_slope = self.split_slope(distance)
-        fall = closed_fall + norm(open_slope) * distance
-        return self.height - min(fall, self._fall_within(distance) + self.slope_error * distance)
+        fall = closed_fall + _length(open_slope) * distance * (1 + _FEW_ROUNDINGS)
+        return self._less(min(fall, self._fall_within(distance) + self.slope_error * distance))
 
     def least_outright(self) -> float:
         """Bound it with no limit on the distance. Minus infinity if that cannot be done."""
         fall, open_slope = self.split_slope()
         if open_slope.any():
             fall = math.inf
-        if self.modulus:
-            step = self._step(self.mean_offset - self.slope / self.modulus)
-            off_center, error = norm(step - self.mean_offset), self.slope_error
-            rise = self.modulus / 2 * (off_center * off_center + self.variance)
-            doubt = error * (norm(step) + error / self.modulus)
-            fall = min(fall, doubt - rise - float(self.slope @ step))
-        return self.height - fall
+        return self._less(min(fall, self._fall_with_modulus()) if self.modulus else fall)
 
     def split_slope(self, distance: float = math.inf) -> tuple[float, Floats]:
         """Return the most that it falls before the domain stops it, and the slopes left open.
@@ -66,15 +66,38 @@ class Minorant:
         """
         region, slope, error = self.region, self.slope, EPS * self.uncancelled
         if region.radius < distance:
-            fall = slope @ (self.x - region.center) + region.radius * norm(slope)
-            return float(fall) + 2 * region.radius * self.slope_error, np.zeros_like(slope)
+            across = region.radius * _length(slope)
+            doubt = 2 * (region.radius * self.slope_error + _FEW_ROUNDINGS * across)
+            return dot(slope, self.x - region.center) + across + doubt, np.zeros_like(slope)
         if not (region.has_box or len(region.rows)):
             return 0.0, np.abs(slope) + error
         rates = np.maximum([error + slope, error - slope], 0.0)
         rooms = np.array([self.x - region.outer_lower, region.outer_upper - self.x])
         is_closed = np.abs(rooms) < distance
-        falls = rates * np.where(is_closed, rooms, 0.0)
-        return float(falls.max(axis=0).sum()), np.where(is_closed, 0.0, rates).max(axis=0)
+        falls = (rates * np.where(is_closed, rooms, 0.0)).max(axis=0)
+        fall = dot(falls, 1 + _FEW_ROUNDINGS * np.sign(falls))
+        return fall, np.where(is_closed, 0.0, rates).max(axis=0)
+
+    def _less(self, fall: float) -> float:
+        least = self.height - fall
+        if math.isnan(least):  # A sum has overflowed.
+            return -math.inf
+        return math.nextafter(least, -math.inf) if fall else least
+
+    def _fall_with_modulus(self) -> float:
+        step = self._step(self.mean_offset - self.slope / self.modulus)
+        off_center, error = step - self.mean_offset, EPS * self.uncancelled
+        rise = self.modulus / 2 * (dot(off_center, off_center) + self.variance)
+        # What the errors of the slope and of the step itself can take off the least value.
+        pull = self.slope_error + _FEW_ROUNDINGS * (
+            _length(self.slope) + self.modulus * (norm(step) + norm(off_center))
+        )
+        doubt = dot(error + _FEW_ROUNDINGS * np.abs(self.slope), np.abs(step))
+        doubt += pull * pull / self.modulus + _FEW_ROUNDINGS * rise
+        if self.region.has_ball:  # The step reaches its surface only up to rounding.
+            push = _length(self.slope + self.modulus * off_center)
+            doubt += 2 * _FEW_ROUNDINGS * self.region.radius * push
+        return doubt - rise - dot(self.slope, step)
 
     def _step(self, wanted: Floats) -> Floats:
         """Return the step from x, nearest to the wanted one, that stays in the simple set."""
@@ -83,28 +106,38 @@ class Minorant:
             return np.minimum(np.maximum(wanted, region.lower - self.x), region.upper - self.x)
         if region.has_ball:
             inward = region.center - self.x
-            if (length := norm(wanted - inward)) > region.radius:
+            if (length := _length(wanted - inward)) > region.radius:
                 return inward + (wanted - inward) * (region.radius / length)
         return wanted
 
     def _fall_within(self, distance: float) -> float:
-        steepness = norm(self.slope)
+        steepness = _length(self.slope)
         fall = steepness * distance
+        doubt = 2 * _FEW_ROUNDINGS * fall
         if fall == 0:
             return fall
         straight = -distance / steepness * self.slope
         if np.array_equal(self._step(straight), straight):
-            return fall
+            return fall + doubt
+        if self.region.has_ball:
+            doubt += 2 * _FEW_ROUNDINGS * steepness * self.region.radius
         # Any reach t gives a valid bound, the Lagrangian of |step| <= distance with the multiplier
         # 1 / (2 t). The best t makes the step's length equal to the distance.
         low, high = distance / steepness, distance / steepness / EPS**2
         for _ in range(_BISECTIONS):
             reach = math.sqrt(low) * math.sqrt(high)
             step = self._step(-reach * self.slope)
-            spare = distance * distance - float(step @ step)
-            fall = min(fall, spare / (2 * reach) - float(self.slope @ step))
+            spare = distance * distance - dot(step, step)
+            fall = min(fall, spare / (2 * reach) - dot(self.slope, step))
             low, high = (reach, high) if spare > 0 else (low, reach)
-        return fall
+        return fall + doubt
+
+
+def _length(vector: Floats) -> float:
+    """The Euclidean norm to its last digit, even if the squares underflow."""
+    if (square := dot(vector, vector)) > 1e-280:
+        return math.sqrt(square)
+    return math.sqrt(dot(vector * 2.0**600, vector * 2.0**600)) / 2.0**600 if vector.any() else 0.0
 
 
 def cut_sizes(proof: Certificate, values: Floats, gradients: Floats) -> Floats:
@@ -118,6 +151,13 @@ def _row_products(rows: Floats, others: Floats, which: Ints) -> Floats:
     return rows @ others[0] if len(others) == 1 else np.einsum("kj,kj->k", rows, others[which])
 
 
+def total_weight(proof: Certificate) -> float:
+    """Return the sum of those weights that should add up to 1."""
+    if proof.kind == "optimality":
+        return math.fsum(proof.weights[proof.functions == OBJECTIVE].tolist())
+    return math.fsum((proof.weights if len(proof.weights) else proof.row_weights).tolist())
+
+
 def weighted_sum(
     proof: Certificate,
     values: Floats,
@@ -126,25 +166,44 @@ def weighted_sum(
     modulus: float | None = None,
     at_x: Floats | None = None,
 ) -> Minorant:
-    """Add up a certificate's cuts, given each one's value, gradient and function's value at x."""
-    x, weights = proof.x, proof.weights
-    offsets = proof.points - x
-    heights = values - _row_products(gradients, offsets, proof.point_of_cut)
-    excess = 0.0 if at_x is None else float(weights @ np.maximum(heights - at_x, 0.0))
-    height = weights @ heights - 2 * excess
-    size = weights @ cut_sizes(proof, values, gradients)
-    slope, uncancelled = weights @ gradients, weights @ np.abs(gradients)
-    if len(region.rows):
-        row_sizes = proof.row_weights @ np.abs(region.rows)
-        height += proof.row_weights @ (region.rows @ x - region.limits)
-        size += row_sizes @ np.abs(x) + proof.row_weights @ np.abs(region.limits)
-        slope += proof.row_weights @ region.rows
-        uncancelled += row_sizes
-    affine = (region, x, float(height - 2 * EPS * size), slope, uncancelled, excess)
+    """Add up a certificate's cuts, given each one's value, gradient and function's value at x.
+
+    The weights are divided by their total, which rounding never leaves at exactly 1.
+    """
+    x, weights, total = proof.x, proof.weights, total_weight(proof)
+    of_objective, moves = proof.functions == OBJECTIVE, x - proof.points
+    # A large constant in f stays out of the sums, and so out of their errors.
+    base = float(values[of_objective][weights[of_objective].argmax()]) if of_objective.any() else 0
+    bases = np.where(of_objective, base, 0.0)
+    heights = affine_values(values, bases, gradients, moves, proof.point_of_cut)
+    excess = 0.0 if at_x is None else float(weights @ np.maximum(heights - (at_x - bases), 0.0))
+    size = float(weights @ cut_sizes(proof, values, gradients))
+    slope, lost, uncancelled = np.zeros((3, len(x)))
+    add_rows(slope, lost, uncancelled, weights, gradients)
+    if len(used := proof.row_weights.nonzero()[0]):
+        rows, limits, row_weights = region.rows[used], region.limits[used], proof.row_weights[used]
+        add_rows(slope, lost, uncancelled, row_weights, rows)
+        # Rows are exact, so only the compensated sum's own error is charged for them.
+        terms = float(row_weights @ (np.abs(rows) @ np.abs(x) + np.abs(limits)))
+        size += (len(x) + 2) ** 2 * EPS * terms
+        misses = affine_values(np.zeros(len(used)), limits, rows, x[None], np.zeros_like(used))
+        heights, weights = np.append(heights, misses), np.append(weights, row_weights)
+    doubt = 2 * excess + 2 * EPS * size + _FEW_ROUNDINGS * float(weights @ np.abs(heights))
+    height = base + (dot(weights, heights) - doubt) / total
+    slope = (slope + lost) / total
+    # The slope is rounded three times: as a sum, as a quotient, and through the total.
+    affine = (region, x, height, slope, uncancelled / total + np.abs(slope), excess)
     if not modulus or proof.kind != "optimality":
         return Minorant(*affine)
-    of_objective = proof.functions == OBJECTIVE
-    shares, offsets = weights[of_objective], offsets[proof.point_of_cut[of_objective]]
-    mean_offset = shares @ offsets
-    variance = float(shares @ ((offsets - mean_offset) ** 2).sum(axis=1))
-    return Minorant(*affine, modulus, mean_offset, variance)
+    shares = proof.weights[of_objective] / total
+    return Minorant(*affine, modulus, *_spread(shares, -moves[proof.point_of_cut[of_objective]]))
+
+
+def _spread(shares: Floats, offsets: Floats) -> tuple[Floats, float]:
+    """Return the offsets' mean, and their variance less all that rounding may have added."""
+    mean, lost, sizes = np.zeros((3, offsets.shape[1]))
+    add_rows(mean, lost, sizes, shares, offsets)
+    squares = np.einsum("kj,kj->k", offsets, offsets)
+    rounding = (sum(offsets.shape) + 16) * EPS
+    variance = float(shares @ ((offsets - mean) ** 2).sum(axis=1))
+    return mean + lost, variance - 4 * rounding * float(shares @ squares)

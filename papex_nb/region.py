@@ -13,6 +13,9 @@ from papex_nb.domains import Ball, Box, Domain, Polyhedron
 ROW_TOLERANCE = 1e-11
 # Rotations spread the rounding of the largest entry, so each counts as at least this share of it.
 CROSSTALK = 1e-3
+# Which entry is the largest depends on the units, and a method's own are not known to a verifier.
+# So a miss this small is let pass too. It still counts as a violation.
+NEGLIGIBLE_MISS = 1e-9
 # A miss of this share of a row's terms is a few units in their last place, and counts as none.
 _FEW_ULPS = 2 * EPS
 
@@ -21,6 +24,9 @@ class Region:
     """A simple set (all of space, a box or a ball) cut by the halfspaces `rows @ x <= limits`."""
 
     allowances: Floats | None = None  # What has been added to the limits, if they conflicted.
+    # In other units a ball is the ellipsoid `|stretch * (x - center)| <= radius`.
+    stretch: Floats | None = None
+    units: Floats | None = None
 
     def __init__(self, domain: Domain | None, dimension: int) -> None:
         if domain is not None and not isinstance(domain, Domain):
@@ -52,14 +58,22 @@ class Region:
     def _measure(self) -> None:
         self.outer_lower, self.outer_upper = self._enclosing_box()
         widest = float(np.abs(self.outer_upper - self.outer_lower).max())
-        self.diameter = min(2 * self.radius, widest * math.sqrt(self.dimension))  # Or less.
-        self.bounded = self.diameter < math.inf
+        self.bounded = min(self.radius, widest) < math.inf
 
     def relaxed(self, allowances: Floats) -> "Region":
         region = copy.copy(self)
         region.limits, region.allowances = self.limits + allowances, allowances
         vars(region).pop("distinct_rows", None)
         region._measure()
+        return region
+
+    def in_units(self, units: Floats) -> "Region":
+        """Return the set of `x / units`. They are powers of two, so that nothing is rounded."""
+        region = copy.copy(self)
+        region.units, region.rows, region.center = units, self.rows * units, self.center / units
+        region.lower, region.upper = self.lower / units, self.upper / units
+        region.outer_lower, region.outer_upper = self.outer_lower / units, self.outer_upper / units
+        region.stretch = units if self.has_ball else None
         return region
 
     def _require_length(self, name: str, array: Floats) -> None:
@@ -106,21 +120,49 @@ class Region:
             return np.minimum(np.maximum(x, self.lower), self.upper)
         if self.has_ball:
             margin = 4 * EPS
-            while (length := norm(x - self.center)) > self.radius * (1 - 2 * EPS):
-                x = self.center + (x - self.center) * (self.radius / length * (1 - margin))
+            while (length := norm(self._from_center(x))) > self.radius * (1 - 2 * EPS):
+                if self.stretch is None or length == math.inf:
+                    shrink = self.radius / length * (1 - margin)
+                    x = self.center + (x - self.center) * shrink
+                else:
+                    x = self._onto_ellipsoid(x, self.stretch, self.radius * (1 - margin))
                 margin *= 2
         return x
+
+    def _from_center(self, x: Floats) -> Floats:
+        return x - self.center if self.stretch is None else self.stretch * (x - self.center)
+
+    def _onto_ellipsoid(self, x: Floats, stretch: Floats, radius: float) -> Floats:
+        """Newton's method on 1 / length, which is concave in the multiplier and nearly linear."""
+        if radius <= 0:
+            return self.center.copy()
+        outward, shares, multiplier = self._from_center(x), np.ones(len(x)), 0.0
+        for _ in range(100):
+            if (length := norm(nearest := shares * outward)) <= radius * (1 + 2 * EPS):
+                break
+            rate = ((nearest / length) ** 2 * shares) @ stretch**2
+            multiplier += (length / radius - 1) / rate
+            shares = 1 / (1 + multiplier * stretch**2)
+        return np.where(shares == 1, x, self.center + (x - self.center) * shares)
+
+    def ball_cut(self, x: Floats) -> tuple[float, Floats]:
+        """Return the value and the gradient of (|x - center|^2 - radius^2) / 2."""
+        outward = self._from_center(x)
+        value = float(outward @ outward - self.radius**2) / 2
+        return value, outward if self.stretch is None else self.stretch * outward
 
     def contains(self, x: Floats) -> bool:
         """Say whether `x` is in the simple set exactly, and satisfies the rows up to rounding."""
         if self.has_box and ((x < self.lower).any() or (x > self.upper).any()):
             return False
-        if self.has_ball and norm(x - self.center) > self.radius * (1 + 4 * EPS):
+        if self.has_ball and norm(self._from_center(x)) > self.radius * (1 + 4 * EPS):
             return False
         return self.meets_rows(x)
 
     def meets_rows(self, x: Floats) -> bool:
-        return not len(self.rows) or bool((self.rows @ x <= self.limits + self.slack(x)).all())
+        if not len(self.rows):
+            return True
+        return bool((self.rows @ x <= self.limits + self.slack(x) + NEGLIGIBLE_MISS).all())
 
     def row_violation(self, x: Floats) -> float:
         """Return the most by which x misses a row, of the misses that rounding does not explain."""

@@ -193,6 +193,7 @@ class Result:
     estimated_gradients: bool = False
     seconds: float = math.nan
     _row_multipliers: Floats | None = None  # As `Certificate.row_weights`.
+    _is_conclusive: bool = False  # True if nothing, or only rounding, limits `distance`.
 
     @property
     def success(self) -> bool:

@@ -4,17 +4,26 @@ import dataclasses
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papex_nb._arrays import as_floats, finite_array, number_between, positive_integer
+from papex_nb._arrays import (
+    Floats,
+    as_floats,
+    finite_array,
+    number_between,
+    positive_integer,
+    relative_tolerance,
+)
 from papex_nb._frames import by_name
 from papex_nb._memory import memory_limit
 from papex_nb.log import Log
 from papex_nb.methods.core.domain_entry import into_domain
 from papex_nb.methods.core.estimates import run_and_review
+from papex_nb.methods.core.excuses import run_and_excuse
 from papex_nb.methods.core.outcome import result_of
 from papex_nb.methods.core.run import Controls, Run
 from papex_nb.methods.core.stops import Stop
@@ -33,6 +42,7 @@ def solve(
     *,
     method: str = "fast",
     tol: float = 1e-6,
+    rtol: float = 0.0,
     max_oracle_calls: int = Controls.max_oracle_calls,
     time_limit: float | None = None,
     callback: Callable[[Progress], object] | None = None,
@@ -53,6 +63,9 @@ def solve(
         printed, whose stop rule rests on a guess of the quadratic growth.
     tol : float, default 1e-6
         The absolute tolerance on the gap and on the largest constraint.
+    rtol : float, default 0
+        A relative tolerance on the gap, which may then be `max(tol, rtol * abs(fun))`. It suits
+        an objective so large that rounding hides `tol`. The constraints are still held to `tol`.
     max_oracle_calls : int, default 100_000
         The most evaluations of the problem.
     time_limit : float, optional
@@ -110,6 +123,7 @@ def solve(
     unlimited = time_limit is None or time_limit == math.inf
     controls = Controls(
         tol=number_between("tol", tol),
+        rtol=relative_tolerance(rtol),
         max_oracle_calls=positive_integer("max_oracle_calls", max_oracle_calls),
         deadline=math.inf
         if unlimited
@@ -118,14 +132,18 @@ def solve(
         log=Log() if verbose else None,
     )
 
-    run = Run(problem, controls)
+    result = run_to_its_end(Run(problem, controls), algorithm, start)
+    if verbose:
+        print(result)
+    return result
+
+
+def run_to_its_end(run: Run, algorithm: FastMethod | PaperMethod, start: Floats) -> Result:
     with np.errstate(all="ignore"):  # Trial points may overflow; the methods look for that.
         try:
-            inside = into_domain(run, start)
-            status, message = (
-                Status.solved,
-                run_and_review(run, lambda: algorithm.solve(run, inside)),
-            )
+            inside = into_domain(run, start, balances=isinstance(algorithm, FastMethod))
+            reviewed = partial(run_and_review, run, partial(algorithm.solve, run, inside))
+            status, message = Status.solved, run_and_excuse(run, reviewed)
         except Stop as stop:
             status, message = stop.status, stop.message
         except OutOfTime:
@@ -144,10 +162,7 @@ def solve(
                 raise
             status, message = Status.interrupted, "Stopped by Ctrl-C."
             run.history.note(keyboard_interrupt=1)
-        result = result_of(run, start, status, message)
-    if verbose:
-        print(result)
-    return result
+        return result_of(run, start, status, message)
 
 
 def _configured(method: str, options: dict[str, Any]) -> Any:

@@ -1,72 +1,72 @@
-"""The verifier. It calls the oracle afresh, and imports no method and no projection."""
+"""The checker. It calls the oracle afresh, and imports no method and no projection."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from papex_nb._arrays import EPS, Floats, number_between
+from papex_nb._arrays import EPS, Floats
+from papex_nb.answers import Answers, checksum
 from papex_nb.certificate import OBJECTIVE, Certificate, Verdict
-from papex_nb.minorant import cut_sizes, weighted_sum
+from papex_nb.minorant import Minorant, cut_sizes, total_weight, weighted_sum
 from papex_nb.problems.oracle import Evaluation, Oracle
+from papex_nb.reach import ROUNDING_SHARE, Reach, has_idle_weight, steepness_of
+from papex_nb.result import Progress
 
 # Another machine's oracle rounds differently, so both comparisons allow a relative error.
 _VALUE_TOLERANCE = 1e-10  # Of a recorded value, relative to the size of the terms summed in it.
 _CLAIM_TOLERANCE = 1e-3  # Of the proved gap, relative to the claimed gap.
+# An LP solver accepts a basis that is infeasible by about 1e-7, so near a kink its value depends on
+# where it starts. That is let pass up to this share of the value, taken as between 1 and the second.
+_DRIFT, _LARGEST_DRIFTING_VALUE = 2e-7, 25.0
+_SEARCHES = 3  # Each asks for a smaller gap than the last, as it learns how good x is.
+
+
+class Accuracy(NamedTuple):
+    tol: float
+    rtol: float
+
+
+class Offer(NamedTuple):
+    """A search's best point, and its weighted cuts with their subgradients. Neither is trusted."""
+
+    best: Progress
+    cuts: tuple[Certificate, Floats] | None
+
+
+# It solves a problem from a start to a tolerance, with values that may err by the second number,
+# or until a point is enough to refute the claim.
+Search = Callable[[Oracle, Floats, float, float, Callable[[Progress], bool]], Offer]
 
 
 class _Rejected(Exception):
     """The certificate does not hold. The message says why."""
 
 
-def verify(
-    problem: Oracle, certificate: Certificate | None, *, tol: float | None = None
+class _Cuts(NamedTuple):
+    """Weighted cuts that the oracle has just given."""
+
+    proof: Certificate
+    gradients: Floats
+    sizes: Floats  # Of the terms that each one's height at x comes from.
+    at_x: Floats  # Each one's function there.
+    minorant: Minorant
+
+    def reach(self, tol: float) -> Reach:
+        steepness = steepness_of(self.proof, self.minorant, self.gradients, self.at_x, tol)
+        return Reach(self.minorant, steepness, tol)
+
+    @property
+    def objective_size(self) -> float:
+        return float(self.proof.weights @ (self.sizes * (self.proof.functions == OBJECTIVE)))
+
+
+def check(
+    problem: Oracle, certificate: Certificate, accuracy: Accuracy | None, search: Search
 ) -> Verdict:
-    """Check a certificate, by proving its claim again from fresh oracle calls.
-
-    The proof assumes that the functions are convex and that the oracle returns subgradients. To
-    allow for another machine's rounding, the claim may be missed by 0.1% of itself.
-
-    Parameters
-    ----------
-    problem : Problem, QCQP or another problem of this package
-        The problem that the certificate is about.
-    certificate : Certificate or None
-        Usually `result.certificate`. None gives a verdict that does not hold.
-    tol : float, optional
-        If given, the verdict holds only if the certificate proves that x is a solution to this
-        accuracy, in both the gap and the violation. Without it, a true claim of any gap holds.
-
-    Returns
-    -------
-    Verdict
-        Truthy if the claim holds. It has the bounds that were proved, or the reason for rejection.
-
-    Raises
-    ------
-    TypeError
-        If an argument has the wrong type. A false certificate raises nothing.
-
-    Examples
-    --------
-    A certificate holds for its own problem, and not for a changed one:
-
-    >>> import papex_nb as px
-    >>> problem = px.Problem(lambda x: (x @ x, 2 * x), dimension=2, domain=px.Box(1, 2))
-    >>> certificate = px.solve(problem).certificate
-    >>> px.verify(problem, certificate, tol=1e-6).holds
-    True
-    >>> wider = px.Problem(lambda x: (x @ x, 2 * x), dimension=2, domain=px.Box(0, 2))
-    >>> px.verify(wider, certificate).holds
-    False
-    """
-    if not isinstance(problem, Oracle):
-        raise TypeError(f"problem must be a papex_nb problem, got {problem!r:.60}")
-    tol = None if tol is None else number_between("tol", tol)
-    if certificate is None:
-        return Verdict(False, "there is no certificate")
-    if not isinstance(certificate, Certificate):
-        raise TypeError(f"certificate must be a Certificate, got {type(certificate).__name__}")
+    """Prove the certificate's claim, and with an accuracy, that its x is a solution to that."""
     try:
         _require(
             not problem._gradients_are_estimated,
@@ -74,14 +74,13 @@ def verify(
         )
         relaxed = _relaxed(problem, certificate.row_allowances)
         _check_form(relaxed, certificate)
-        if certificate.kind == "infeasibility":
-            verdict = _prove_infeasibility(relaxed, certificate)
-            _require(tol is None, f"it proves no solution, but that {verdict.reason}")
-            return verdict
-        verdict = _prove_optimality(relaxed, certificate)
-        of_rows = problem._region.row_violation(certificate.x)
-        verdict = replace(verdict, violation=max(verdict.violation, of_rows))
-        return verdict if tol is None else _held_to(tol, verdict, certificate)
+        with np.errstate(all="ignore"):  # A forged number may overflow, and then proves nothing.
+            if certificate.kind == "optimality":
+                of_rows = problem._region.row_violation(certificate.x)
+                return _Optimality(relaxed, certificate, of_rows, search).verdict(accuracy)
+            verdict = _prove_infeasibility(relaxed, certificate, search)
+        _require(accuracy is None, f"it proves no solution, but that {verdict.reason}")
+        return verdict
     except _Rejected as rejection:
         return Verdict(False, str(rejection))
 
@@ -89,17 +88,6 @@ def verify(
 def _require(condition: object, reason: str) -> None:
     if not condition:
         raise _Rejected(reason)
-
-
-def _held_to(tol: float, verdict: Verdict, proof: Certificate) -> Verdict:
-    gap = min(verdict.gap, verdict.outright_gap)
-    if proof.penalty and verdict.outright_gap < math.inf:
-        gap = verdict.outright_gap  # The paper's distance rests on a guess, and may be tiny.
-    for name, value in (("gap", gap), ("violation", verdict.violation)):
-        if value > tol * (1 + _CLAIM_TOLERANCE):
-            reason = f"the claim is true, but its {name} of {value:.3g} is above tol"
-            return replace(verdict, holds=False, reason=reason)
-    return verdict
 
 
 def _relaxed(problem: Oracle, allowances: Floats | None) -> Oracle:
@@ -146,10 +134,46 @@ def _check_form(problem: Oracle, proof: Certificate) -> None:
         all(problem._region.contains(point) for point in proof.points),
         "a cut's point is outside the domain",
     )
+    if proof.kind == "optimality":
+        _require(problem._region.contains(proof.x), "its point x is outside the domain")
+        which = "the weights of the objective's cuts"
+    else:
+        _require((proof.functions >= 0).all(), "it has a cut of the objective")
+        which = "its weights"
+    _require(abs(total_weight(proof) - 1) <= 1e-12, f"{which} do not add up to 1")
 
 
-def _fresh_cuts(problem: Oracle, proof: Certificate) -> tuple[Floats, Floats, Floats]:
-    """Return each cut's value and gradient, and the size of the terms that its value comes from."""
+class _Replay:
+    """The oracle's answers, now, at a certificate's points. They must be about those recorded."""
+
+    def __init__(self, problem: Oracle, claim: Certificate) -> None:
+        values, gradients = _fresh_cuts(problem, claim)
+        at_x = problem.evaluate(claim.x) if claim.kind == "optimality" else None
+        self.at_x, self.gradients, self.proof = at_x, gradients, replace(claim, values=values)
+        self.has_changed = claim.checksum not in (None, checksum(gradients, at_x and at_x.gradient))
+        # The package's own oracles have no memory.
+        self.may_have_changed = self.has_changed or (
+            claim.checksum is None and problem._gradients_may_be_wrong
+        )
+        self._gap = abs(claim.gap)
+        _require(
+            self.agrees(values, claim.values, cut_sizes(claim, values, gradients)),
+            "a function's value differs from the recorded one: the problem or a point has changed",
+        )
+
+    def agrees(self, fresh: Any, recorded: Any, size: Any) -> bool:
+        allowed = _VALUE_TOLERANCE * size + _CLAIM_TOLERANCE * self._gap
+        if self.may_have_changed:
+            allowed = allowed + _drift(fresh)
+        return bool(np.all(np.abs(fresh - recorded) <= allowed))
+
+
+def _drift(values: Any) -> Any:
+    """Return how far a value may depend on the basis that an LP solver starts from."""
+    return _DRIFT * np.maximum(np.abs(values), 1.0).clip(max=_LARGEST_DRIFTING_VALUE)
+
+
+def _fresh_cuts(problem: Oracle, proof: Certificate) -> tuple[Floats, Floats]:
     values = np.empty(len(proof.weights))
     gradients = np.empty((len(values), problem.dimension))
     for index, point in enumerate(proof.points):
@@ -162,80 +186,180 @@ def _fresh_cuts(problem: Oracle, proof: Certificate) -> tuple[Floats, Floats, Fl
         values[of_constraints] = call.constraints[constraints]
         gradients[of_constraints] = call.constraint_gradients(constraints)
     _require(np.isfinite(values).all() and np.isfinite(gradients).all(), "a cut is not finite")
-    sizes = cut_sizes(proof, values, gradients)
-    _require(
-        _agree(values - proof.values, sizes, proof),
-        "a function's value differs from the recorded one: the problem or a point has changed",
-    )
+    return values, gradients
+
+
+def _added_up(
+    problem: Oracle, proof: Certificate, gradients: Floats, at_x: Evaluation | None
+) -> _Cuts:
     nonconvex = problem._first_nonconvex(np.unique(proof.functions[proof.functions >= 0]))
     _require(nonconvex is None, f"it relies on constraint {nonconvex}, which is not convex")
-    return values, gradients, sizes
+    own = None if at_x is None else np.append(at_x.constraints, at_x.value)[proof.functions]
+    sizes = cut_sizes(proof, proof.values, gradients)
+    minorant = weighted_sum(proof, proof.values, gradients, problem._region, problem.modulus, own)
+    return _Cuts(proof, gradients, sizes, proof.values if own is None else own, minorant)
 
 
-def _agree(error: Floats | float, size: Floats | float, proof: Certificate) -> bool:
-    allowed = _VALUE_TOLERANCE * size + _CLAIM_TOLERANCE * abs(proof.gap)
-    return bool(np.all(np.abs(error) <= allowed))
+def _offered_cuts(
+    problem: Oracle, answers: Answers, offer: Offer, claim: Certificate, at_x: Evaluation | None
+) -> _Cuts | None:
+    """Take from a search only its weights, and only for cuts that the oracle has really given."""
+    if offer.cuts is None or offer.cuts[0].kind != claim.kind or not answers.include(*offer.cuts):
+        return None
+    proof = replace(offer.cuts[0], x=claim.x, gap=claim.gap, distance=claim.distance)
+    _check_form(problem, proof)
+    return _added_up(problem, proof, offer.cuts[1], at_x)
 
 
-def _prove_optimality(problem: Oracle, proof: Certificate) -> Verdict:
-    of_objective = proof.functions == OBJECTIVE
-    _require(
-        abs(proof.weights[of_objective].sum() - 1) <= 1e-12,
-        "the weights of the objective's cuts do not add up to 1",
-    )
-    _require(problem._region.contains(proof.x), "its point x is outside the domain")
-    values, gradients, sizes = _fresh_cuts(problem, proof)
-    at_x = problem.evaluate(proof.x)
-    size = abs(at_x.value) + float(np.abs(at_x.gradient) @ np.abs(proof.x))
-    _require(
-        math.isfinite(size) and _agree(at_x.value - proof.fun, size, proof),
-        "f(x) differs from the recorded value",
-    )
-    violation = _checked_violation(proof, at_x)
-    if proof.penalty:
+class _Optimality:
+    """The check of a claim about x."""
+
+    def __init__(self, problem: Oracle, claim: Certificate, of_rows: float, search: Search) -> None:
+        self._problem, self._claim, self._search = problem, claim, search
+        self._replay = replay = _Replay(problem, claim)
+        assert replay.at_x is not None
+        self._at_x = at_x = replay.at_x
+        size = abs(at_x.value) + float(np.abs(at_x.gradient) @ np.abs(claim.x))
         _require(
-            proof.weights[~of_objective].sum() <= proof.penalty * (1 + 1e-12),
+            math.isfinite(size) and replay.agrees(at_x.value, claim.fun, size),
+            "f(x) differs from the recorded value",
+        )
+        violation = _checked_violation(claim, replay, at_x)
+        _check_penalty(claim, violation)
+        self._merit = at_x.value + claim.penalty * violation
+        self._violation = max(violation, of_rows)
+        self._cuts = cuts = _added_up(problem, replay.proof, replay.gradients, at_x)
+        self._drift = float(_drift(at_x.value))
+        noise = _VALUE_TOLERANCE * (claim.weights @ cuts.sizes) + 2 * abs(claim.gap)
+        _require(
+            cuts.minorant.excess <= noise + replay.may_have_changed * self._drift,
+            "a cut lies above its function at x: the function is not convex, or its gradient is "
+            "wrong",
+        )
+        # What the values have moved by in their last digits is not held against the claim.
+        moved = abs(at_x.value - claim.fun) + claim.weights @ abs(cuts.proof.values - claim.values)
+        self._size = max(size, cuts.objective_size)
+        self._allowed = claim.gap + _CLAIM_TOLERANCE * abs(claim.gap) + 8 * EPS * self._size
+        self._allowed += 3 * min(moved, 10 * ROUNDING_SHARE * self._size)
+
+    def verdict(self, accuracy: Accuracy | None) -> Verdict:
+        claim, cuts = self._claim, self._cuts
+        gap = self._merit - cuts.minorant.least_within(claim.distance)
+        verdict = self._holding(cuts, gap, claim.distance)
+        shortfall = f"its cuts prove a gap of {gap:.3g}, not {claim.gap:.3g}"
+        is_proved = gap <= self._allowed
+        _require(is_proved or self._replay.may_have_changed, shortfall)
+        claimed = self._allowed + ROUNDING_SHARE * max(self._size, 1.0)
+        claimed += self._replay.has_changed * self._drift
+        if accuracy is None:
+            return verdict if is_proved else self._proved_anew(shortfall, claimed)
+
+        tol = max(accuracy.tol, accuracy.rtol * abs(self._at_x.value))
+        gap = min(gap if is_proved else claim.gap, verdict.outright_gap)
+        for name, value, most in (("gap", gap, tol), ("violation", self._violation, accuracy.tol)):
+            if value > most * (1 + _CLAIM_TOLERANCE):
+                _require(is_proved, shortfall)
+                reason = f"the claim is true, but its {name} of {value:.3g} is above tol"
+                return replace(verdict, holds=False, reason=reason)
+        wanted = tol * (1 + _CLAIM_TOLERANCE)
+        if not is_proved:
+            return self._proved_anew(shortfall, claimed + self._drift, wanted)
+        if verdict.outright_gap <= wanted or self._reaches(cuts, tol, wanted):
+            return verdict
+        try:
+            shortfall = f"the claim is true, but only within {claim.distance:.2e} of x"
+            return self._proved_anew(shortfall, math.inf, wanted)
+        except _Rejected as rejection:
+            return replace(verdict, holds=False, reason=str(rejection))
+
+    def _reaches(self, cuts: _Cuts, tol: float, wanted: float) -> bool:
+        reach = cuts.reach(tol)
+        is_within = self._at_x.value - reach.least <= wanted
+        return is_within and not has_idle_weight(cuts.proof, cuts.gradients, reach)
+
+    def _holding(self, cuts: _Cuts, gap: float, distance: float) -> Verdict:
+        outright_gap = self._at_x.value - cuts.minorant.least_outright()
+        return Verdict(True, "the claim holds", gap, distance, outright_gap, self._violation)
+
+    def _proved_anew(self, shortfall: str, claimed: float, tol: float | None = None) -> Verdict:
+        """Have other cuts found, that prove `tol` if there is one, and else the claimed gap."""
+        answers, start = Answers(self._problem), self._claim.x
+        merit, wanted = (self._merit, claimed) if tol is None else (self._at_x.value, tol)
+        _require(wanted > 0, shortfall)
+        accuracy = wanted / 2
+
+        def refutes(point: Progress) -> bool:
+            return point.violation == 0 and merit - point.fun > 2 * wanted + self._drift
+
+        for _ in range(_SEARCHES):
+            offer = self._search(answers.problem, start, accuracy, self._drift, refutes)
+            gain, is_feasible = merit - offer.best.fun, offer.best.violation <= accuracy
+            refutation = f"{shortfall}, and another point is better than x by {gain:.3g}"
+            _require(offer.best.violation or gain <= claimed + self._drift, refutation)
+            cuts = _offered_cuts(self._problem, answers, offer, self._claim, self._at_x)
+            if cuts is not None and (verdict := self._within(cuts, merit, wanted, tol is None)):
+                return verdict
+            _require(not is_feasible or gain <= wanted + self._drift, refutation)
+            if cuts is None:
+                break
+            start = offer.best.x
+            accuracy = min(accuracy / 4, max((wanted - gain) / 2, accuracy / 1e3))
+        raise _Rejected(f"{shortfall}, and no other cuts were found that prove more")
+
+    def _within(self, cuts: _Cuts, merit: float, most: float, needs_claim: bool) -> Verdict | None:
+        """Return what other cuts prove, if their gap is at most `most` and they reach far."""
+        distance, minorant = math.inf, cuts.minorant
+        if merit - minorant.least_outright() > most:
+            reach = cuts.reach(most)
+            if merit - reach.least > most or (needs_claim and self._claim.distance == math.inf):
+                return None
+            if not (distance := reach.distance_for((merit - most + reach.least) / 2)):
+                return None
+        verdict = self._holding(cuts, merit - minorant.least_within(distance), distance)
+        return replace(verdict, reason=f"other cuts than its own prove a gap of {verdict.gap:.3g}")
+
+
+def _check_penalty(claim: Certificate, violation: float) -> None:
+    if claim.penalty:
+        _require(
+            claim.weights[claim.functions != OBJECTIVE].sum() <= claim.penalty * (1 + 1e-12),
             "the weights of the constraints' cuts add up to more than the penalty",
         )
         _require(
-            proof.penalty * violation <= 2 * proof.gap * (1 + _CLAIM_TOLERANCE),
+            claim.penalty * violation <= 2 * claim.gap * (1 + _CLAIM_TOLERANCE),
             "the violation is above twice the gap over the penalty",
         )
-    own_values = np.append(at_x.constraints, at_x.value)[proof.functions]  # -1 is the objective.
-    minorant = weighted_sum(proof, values, gradients, problem._region, problem.modulus, own_values)
-    _require(
-        minorant.excess <= _VALUE_TOLERANCE * (proof.weights @ sizes) + 2 * abs(proof.gap),
-        "a cut lies above its function at x: the function is not convex, or its gradient is wrong",
-    )
-    gap = at_x.value + proof.penalty * violation - minorant.least_within(proof.distance)
-    allowed = proof.gap + _CLAIM_TOLERANCE * abs(proof.gap) + 8 * EPS * size
-    _require(gap <= allowed, f"its cuts prove a gap of {gap:.3g}, not {proof.gap:.3g}")
-    outright_gap = at_x.value - minorant.least_outright()
-    return Verdict(True, "the claim holds", gap, proof.distance, outright_gap, violation)
 
 
-def _checked_violation(proof: Certificate, at_x: Evaluation) -> float:
+def _checked_violation(claim: Certificate, replay: _Replay, at_x: Evaluation) -> float:
     violation = size = float(at_x.constraints.max(initial=0.0))
     if len(at_x.constraints):
         largest = at_x.constraint_gradients(np.array([at_x.constraints.argmax()], dtype=np.int64))
-        size += float(np.abs(largest[0]) @ np.abs(proof.x))
+        size += float(np.abs(largest[0]) @ np.abs(claim.x))
     _require(
-        math.isfinite(violation) and _agree(violation - proof.violation, size, proof),
+        math.isfinite(violation) and replay.agrees(violation, claim.violation, size),
         "the violation at x differs from the recorded one",
     )
     return violation
 
 
-def _prove_infeasibility(problem: Oracle, proof: Certificate) -> Verdict:
-    _require((proof.functions >= 0).all(), "it has a cut of the objective")
-    total = proof.weights.sum() if len(proof.weights) else proof.row_weights.sum()
-    _require(abs(total - 1) <= 1e-12, "its weights do not add up to 1")
-    values, gradients, _ = _fresh_cuts(problem, proof)
-    minorant = weighted_sum(proof, values, gradients, problem._region)
-    margin = minorant.least_within(proof.distance)
-    _require(
-        proof.gap < 0 < margin and margin >= -proof.gap * (1 - _CLAIM_TOLERANCE),
-        f"its cuts prove a violation of {margin:.3g}, not {-proof.gap:.3g}",
-    )
-    where = "" if math.isinf(proof.distance) else f" within {proof.distance:.2e} of x"
-    return Verdict(True, f"no point{where} is feasible", -margin, proof.distance, math.inf, margin)
+def _prove_infeasibility(problem: Oracle, claim: Certificate, search: Search) -> Verdict:
+    replay, distance = _Replay(problem, claim), claim.distance
+    cuts = _added_up(problem, replay.proof, replay.gradients, None)
+    margin = cuts.minorant.least_within(distance)
+    shortfall = f"its cuts prove a violation of {margin:.3g}, not {-claim.gap:.3g}"
+    _require(claim.gap < 0, shortfall)
+    if not margin >= -claim.gap * (1 - _CLAIM_TOLERANCE):
+        _require(len(cuts.gradients) and replay.may_have_changed, shortfall)
+        answers = Answers(problem)
+        offer = search(
+            answers.problem, claim.x, -claim.gap / 2, 0.0, lambda point: point.violation == 0
+        )
+        others = _offered_cuts(problem, answers, offer, claim, None)
+        if others is None or offer.cuts is None:
+            raise _Rejected(f"{shortfall}, and no other cuts were found that prove more")
+        distance = max(offer.cuts[0].distance - math.dist(claim.x, offer.cuts[0].x), 0.0)
+        margin = others.minorant.least_within(distance)
+        _require(margin > 0 and distance, shortfall)
+    where = "" if math.isinf(distance) else f" within {distance:.2e} of x"
+    return Verdict(True, f"no point{where} is feasible", -margin, distance, math.inf, margin)

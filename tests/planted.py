@@ -20,7 +20,7 @@ SMALL, LARGE = (1, 2, 3, 5, 10, 20, 40), (100, 200, 300)
 NONSMOOTH = ["absolute", "largest", "norm", "hinge", "quadratic_pieces"]
 
 
-def bowl(kind, rng, n):
+def bowl(kind, rng, n, sign=np.sign):
     """Return z -> (value, subgradient). Half of the bowls are flat along some directions."""
     rank = n if rng.random() < 0.5 else rng.integers(1, n + 1)
     spread = 10 ** rng.uniform(-rng.choice([0, 1, 2]), 0, (rank, 1))
@@ -40,16 +40,16 @@ def bowl(kind, rng, n):
             case "quartic":
                 return np.sum(t**4), 4 * t**3
             case "absolute":
-                return np.abs(t).sum(), np.sign(t)
+                return np.abs(t).sum(), sign(t)
             case "largest":
-                return np.abs(t).max(), np.sign(t) * (np.arange(rank) == np.abs(t).argmax())
+                return np.abs(t).max(), sign(t) * (np.arange(rank) == np.abs(t).argmax())
             case "norm":
                 length = np.linalg.norm(t)
                 return length, t / (length or 1.0)
             case "hinge":
-                return np.maximum(t, 0).sum(), (t > 0) * 1.0
+                return np.maximum(t, 0).sum(), (sign(t) > 0) * 1.0
             case "quadratic_pieces":
-                return t @ t / 2 + abs(tilt @ t), t + np.sign(tilt @ t) * tilt
+                return t @ t / 2 + abs(tilt @ t), t + sign(tilt @ t) * tilt
 
     def function(z):
         value, slope = shape(B @ z)
@@ -58,7 +58,7 @@ def bowl(kind, rng, n):
     return function
 
 
-def domain_around(rng, optimum, x_units):
+def domain_around(rng, optimum, x_units, mixing=None):
     """Return a domain that holds the optimum, and an outward normal there in scaled variables."""
     n = len(optimum)
     kind = rng.choice(["space", "space", "box", "ball", "polyhedron"])
@@ -81,6 +81,7 @@ def domain_around(rng, optimum, x_units):
     if kind == "box":
         return box, normal
     A = rng.standard_normal((rng.integers(1, n + 1), n)) / np.sqrt(n)
+    A = A if mixing is None else A @ mixing
     is_equality = rng.random(len(A)) < 0.3
     binds = is_equality | (rng.random(len(A)) < 0.5)
     top = A @ optimum + ~binds

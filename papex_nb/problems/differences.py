@@ -44,7 +44,9 @@ class Differences:
     are_exact = False
 
     def __init__(self, name: str, function: Callable[[Any], Any], box: Box, tol: float) -> None:
-        self._name, self._function, self._box, self._tol = name, function, box, tol
+        self._name, self._function, self._box = name, function, box
+        self._absolute_tol = self._tol = tol  # The second is the one for the latest point.
+        self.rtol = 0.0
         self._steps = self._noise = np.empty(0)  # Those of the latest point: the next starts there.
         self._is_settled, self._is_flat = True, np.empty(0, dtype=bool)
 
@@ -61,6 +63,7 @@ class Differences:
     def _central(self, x: Floats, at_x: Floats) -> Floats:
         if not np.isfinite(at_x).all():
             return np.full((len(at_x), len(x)), np.nan)
+        self._tol = max(self._absolute_tol, self.rtol * float(np.abs(at_x).max(initial=0.0)))
         size = max(1.0, float(np.abs(x).max()))
         shortest = 16 * EPS * np.abs(x) + 1e-100
         widest = _SHARE_OF_WIDTH * (self._box.upper - self._box.lower)

@@ -97,6 +97,11 @@ class Oracle(ABC):
     def _evaluate(self, x: Floats) -> Evaluation:
         """Evaluate at a private copy of the point, of the right shape and type."""
 
+    def _values(self, x: Floats) -> tuple[float, Floats]:
+        """Return the objective and the constraints, without any cost that gradients have."""
+        call = self.evaluate(x)
+        return call.value, call.constraints
+
     def _first_metric(self) -> Floats | None:
         """Return a Hessian for the quasi-Newton steps to start from, if the data give one."""
         return None

@@ -24,6 +24,7 @@ from papex_nb.domains import Domain
 from papex_nb.problems import qcqp_kernels as kernels
 from papex_nb.problems.matvec import matvec
 from papex_nb.problems.oracle import Evaluation, Oracle
+from papex_nb.summation import affine_values, dot
 
 if TYPE_CHECKING:
     from papex_nb.problems.sparse_quadratics import SparseQuadratics
@@ -144,14 +145,30 @@ class QCQP(Oracle):
         if self._sparse is not None:
             return self._sparse.evaluate(x)
         values = matvec(self._coefficients, kernels.packed_monomials(x), self._constants)
+        accurate: dict[int, Floats] = {}
+        for function in kernels.cancelling_rows(self._coefficients, values, self._constants, x):
+            values[function], accurate[function] = self._accurately(function, x)
+
+        def gradients(functions: Ints) -> Floats:
+            rows = kernels.packed_gradients(self._coefficients, functions, x)
+            for function, gradient in accurate.items():
+                rows[functions == function] = gradient
+            return rows
+
         return Evaluation(
             float(values[0]),
-            kernels.packed_gradients(self._coefficients, _OBJECTIVE_ROW, x)[0],
+            gradients(_OBJECTIVE_ROW)[0],
             values[1:],
-            lambda indices: kernels.packed_gradients(
-                self._coefficients, kernels.constraint_rows(indices, values), x
-            ),
+            lambda indices: gradients(kernels.constraint_rows(indices, values)),
         )
+
+    def _accurately(self, function: int, x: Floats) -> tuple[float, Floats]:
+        """Use compensated sums: on uncentred data, plain ones would lose most of their digits."""
+        packed, n = self._coefficients[function], self.dimension
+        triangle, linear = kernels.unpack(packed, n), packed[-n:]
+        matrix = triangle + np.tril(triangle, -1).T
+        gradient = affine_values(linear, np.zeros(n), matrix, x[None], np.zeros(n, np.int64))
+        return (dot(gradient, x) + dot(linear, x)) / 2 + self._constants[function], gradient
 
 
 class SharedBasisQCQP(Oracle):

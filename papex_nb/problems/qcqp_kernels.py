@@ -5,6 +5,8 @@ import numpy as np
 from papex_nb._arrays import Floats, Ints
 from papex_nb._jit import kernel, vector_kernel
 
+_CANCELLATION = 64.0
+
 
 @kernel
 def constraint_rows(constraints: Ints, values: Floats) -> Ints:
@@ -89,3 +91,18 @@ def diagonal_gradients(coefficients: Floats, rows: Ints, z: Floats) -> Floats:
         for j in range(len(z)):
             gradient[j] = curvatures[j] * z[j] + linear[j]
     return gradients
+
+
+@vector_kernel
+def cancelling_rows(coefficients: Floats, values: Floats, constants: Floats, x: Floats) -> Ints:
+    """Return the functions whose quadratic terms are far larger than all that is left of them."""
+    n, rows, count = len(x), np.empty(len(values), np.int64), 0
+    for k in range(len(values)):
+        packed, diagonal, linear, place = coefficients[k], 0.0, 0.0, 0
+        for j in range(n):
+            diagonal += abs(packed[place]) * x[j] ** 2
+            linear += abs(packed[len(packed) - n + j] * x[j])
+            place += j + 2
+        rows[count] = k
+        count += diagonal > _CANCELLATION * (linear + abs(values[k]) + abs(constants[k]))
+    return rows[:count]

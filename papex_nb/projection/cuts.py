@@ -1,6 +1,6 @@
 """Evaluated points, and the store of their cuts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ ROUNDING = 4 * EPS
 _CONTRADICTION = 1e-9
 _POLE = 1e8  # A gradient this many times steeper than one nearby is that of a singularity.
 _NOTHING = np.empty(0)
+NO_FUNCTION = OBJECTIVE - 1  # Of a stored halfspace that is no cut: an aggregate, or a tangent.
 
 
 @dataclass(eq=False, slots=True)
@@ -31,10 +32,29 @@ class Point:
     gradients: Floats
     norms: Floats  # Of the gradients.
     sizes: Floats  # Of the terms in each value, with which its rounding scales.
+    units: Floats | None = None  # The problem's own x is `units * x`. They are powers of two.
 
     def without_gradients(self) -> "Point":
         values = self.value, self.violation, self.constraints, self.functions, self.values
-        return Point(self.x, *values, _NOTHING, self.norms, self.sizes)
+        return Point(self.x, *values, _NOTHING, self.norms, self.sizes, self.units)
+
+    @property
+    def given_x(self) -> Floats:
+        """The point in the problem's own units."""
+        return self.x if self.units is None else self.x * self.units
+
+    def given_gradient(self, place: int) -> Floats:
+        return self.gradients[place] if self.units is None else self.gradients[place] / self.units
+
+    def in_units(self, units: Floats | None) -> "Point":
+        if units is self.units:
+            return self
+        ratios = (1.0 if units is None else units) / (1.0 if self.units is None else self.units)
+        if not self.gradients.size:
+            return replace(self, x=self.x / ratios, units=units)
+        gradients = self.gradients * ratios
+        norms = np.sqrt(np.einsum("kj,kj->k", gradients, gradients))
+        return replace(self, x=self.x / ratios, gradients=gradients, norms=norms, units=units)
 
 
 def resolution(point: Point, penalty: float, scales: Floats = _NOTHING) -> float:
@@ -56,6 +76,7 @@ class Contradiction(NamedTuple):
     place: int
     excess: float
     size: float
+    other: Point  # Where it is too high.
 
 
 def worst_contradiction(point: Point, other: Point) -> Contradiction | None:
@@ -65,7 +86,7 @@ def worst_contradiction(point: Point, other: Point) -> Contradiction | None:
     place, excess, size = _worst_contradiction(
         places, point.functions, heights, sizes, other.value, other.constraints
     )
-    return Contradiction(point, place, excess, size) if excess else None
+    return Contradiction(point, place, excess, size, other) if excess else None
 
 
 class Weights(NamedTuple):
@@ -90,7 +111,8 @@ class CutStore:
     def write(self, slots: Ints, point: Point, center: Floats) -> None:
         # A proof keeps its points alive, and has no use for the values of all m constraints.
         cuts = point.functions, point.values, point.gradients, point.norms, point.sizes
-        self.points[slots] = Point(point.x, point.value, point.violation, _NOTHING, *cuts)
+        kept = Point(point.x, point.value, point.violation, _NOTHING, *cuts, point.units)
+        self.points[slots] = kept
         _write(
             slots, *cuts, point.x, center,
             self.functions, self.places, self.gradients, self.heights, self.sizes, self.norms,
@@ -105,7 +127,9 @@ class CutStore:
         slot, excess, size = _worst_contradiction(
             slots, self.functions, self.heights, self.sizes, center.value, center.constraints
         )
-        return Contradiction(self.points[slot], self.places[slot], excess, size) if excess else None
+        if not excess:
+            return None
+        return Contradiction(self.points[slot], self.places[slot], excess, size, center)
 
 
 @vector_kernel
@@ -158,6 +182,8 @@ def _worst_contradiction(
 ) -> tuple[int, float, float]:
     culprit, worst, size = 0, 0.0, 0.0
     for slot in slots:
+        if functions[slot] == NO_FUNCTION:
+            continue
         actual = value if functions[slot] == OBJECTIVE else constraints[functions[slot]]
         excess = heights[slot] - actual - _CONTRADICTION * (sizes[slot] + abs(actual))
         if excess > worst:

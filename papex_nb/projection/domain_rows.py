@@ -1,11 +1,14 @@
 """A domain's rows and bounds in the sparse form that the projection reads."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from papex_nb._arrays import EPS, Floats, Ints
 from papex_nb._jit import kernel
 from papex_nb.projection.halfspaces import Halfspaces, Role
-from papex_nb.region import CROSSTALK, ROW_TOLERANCE, Region
+from papex_nb.region import CROSSTALK, NEGLIGIBLE_MISS, ROW_TOLERANCE, Region
 
 # Up to this dimension a complete basis costs little, whatever the rows.
 SMALL_DIMENSION = 150
@@ -30,6 +33,19 @@ class DomainRows:
         self._starts, self._columns, self._entries, self._limits, self._norms, self._roles = (
             _compress(region.rows, region.limits, self._places, self._opposites, *bounds)
         )
+        if region.units is not None:
+            filled = self._starts[self.general]
+            self._given_entries = self._entries[:filled] / region.units[self._columns[:filled]]
+
+    @property
+    def sparse(self) -> tuple[Ints, Ints, Floats]:
+        """The polyhedron's rows in compressed form: starts, columns and entries."""
+        return self._starts[: self.general + 1], self._columns, self._entries
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """Of the region's rows."""
+        return np.linalg.norm(self.region.rows, axis=1)
 
     def suit_complete_basis(self, active_cuts: int = 0) -> bool:
         """Say whether bounds should be rows like any other, and not be left to `nearest_in_box`.
@@ -66,8 +82,14 @@ class DomainRows:
         """
         if not self.general:
             return 0.0
-        sparse = self._starts, self._columns, self._entries
-        return _miss(*sparse, self._limits[: self.general], self._roles, x)
+        sparse, limits = (self._starts, self._columns, self._entries), self._limits[: self.general]
+        miss = _miss(*sparse, limits, self._roles, x, 0.0)
+        if (units := self.region.units) is None:
+            return miss
+        # A verifier knows only the given units, in which other entries are the large ones.
+        given = self._starts, self._columns, self._given_entries
+        is_met = _miss(*given, limits, self._roles, x * units, NEGLIGIBLE_MISS) < math.inf
+        return miss if is_met else math.inf
 
     def region_weights(self, weights: Floats) -> Floats:
         """Turn weights of these rows into the region's, in which an equality is two rows."""
@@ -140,14 +162,15 @@ def _slacks(
 
 @kernel
 def _miss(
-    starts: Ints, columns: Ints, entries: Floats, limits: Floats, roles: Ints, x: Floats
-) -> float:
+    starts: Ints, columns: Ints, entries: Floats, limits: Floats, roles: Ints, x: Floats,
+    negligible: float,
+) -> float:  # fmt: skip
     slacks, leeways = _slacks(starts, columns, entries, limits, x)
     worst = 0.0
     for i in range(len(limits)):
         miss = abs(slacks[i]) if roles[i] == Role.EQUALITY else -slacks[i]
         terms = leeways[i] / _LEEWAY
-        if not miss <= 0.9 * ROW_TOLERANCE * terms:
+        if not miss <= 0.9 * (ROW_TOLERANCE * terms + negligible):
             return np.inf
         if miss > EPS / 2 * terms:
             worst = max(worst, miss)

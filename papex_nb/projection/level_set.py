@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import Floats, Ints
+from papex_nb._arrays import Floats, Ints, norm
 from papex_nb._memory import require_memory
 from papex_nb.certificate import OBJECTIVE
 from papex_nb.projection.active_set import ActiveSet
-from papex_nb.projection.cuts import CutStore, Point, Weights
+from papex_nb.projection.cuts import NO_FUNCTION, CutStore, Point, Weights
 from papex_nb.projection.domain_rows import LARGEST_COMPLETE_DIMENSION, DomainRows, with_cuts
 from papex_nb.projection.halfspaces import Halfspaces, Nearest, Role
 from papex_nb.projection.simple_sets import BoxUnsettled, nearest_in_ball, nearest_in_box
 
 _AGGREGATE, _FIRST_CUT = 0, 1  # Slots.
-_NO_FUNCTION = OBJECTIVE - 1
+# A projection gets this many tangents of a stretched ball, unless it is within this share of its
+# own length from the ball by then.
+_MOST_TANGENTS, _NEAR_THE_BALL = 8, 1e-3
 
 
 class LevelSet:
@@ -31,7 +33,7 @@ class LevelSet:
         capacity, dimension = _FIRST_CUT + max_cuts, len(center)
         require_memory("the store of cuts", 2 * capacity * dimension)
         self.store = CutStore(capacity, dimension)
-        self.store.functions[_AGGREGATE] = _NO_FUNCTION
+        self.store.functions[_AGGREGATE] = NO_FUNCTION
         self.solver = ActiveSet(dimension, domain_rows.general + capacity, deadline)
         self.penalty, self.allowance = math.inf, 0.0
         self._wanted_cuts, self._per_active_cut = max_cuts, 1.0
@@ -64,6 +66,12 @@ class LevelSet:
     @property
     def aggregated_cuts(self) -> int:
         return 0 if self._aggregate is None else len(self._aggregate[1])
+
+    def stored_points(self) -> list[Point]:
+        """Return the points whose cuts are stored, with those used last at the end."""
+        slots = self.cut_slots[self.store.functions[self.cut_slots] != NO_FUNCTION]
+        latest_first = self.store.points[slots[np.argsort(-self._last_used[slots], kind="stable")]]
+        return list(dict.fromkeys(latest_first))[::-1]
 
     def set_penalty(self, penalty: float) -> None:
         """Call `clear_cuts` before the next projection."""
@@ -142,6 +150,27 @@ class LevelSet:
 
     def project(self, level: float, trust_radius: float) -> Floats | None:
         """Return the nearest point of the level set, or None if it is beyond the trust radius."""
+        region, nearest = self._region, self._project(level, trust_radius)
+        for _ in range(_MOST_TANGENTS if region.stretch is not None else 0):
+            if nearest is None or (inside := region.clamp(nearest)) is nearest:
+                break
+            is_near = norm(inside - nearest) <= _NEAR_THE_BALL * norm(nearest - self.center)
+            self._add_tangent(inside)
+            nearest = self._project(level, trust_radius)
+            if is_near:
+                break
+        return None if nearest is None else region.clamp(nearest)
+
+    def _add_tangent(self, x: Floats) -> None:
+        """A ball in other units is an ellipsoid, which its tangents stand in for."""
+        value, outward = self._region.ball_cut(x)
+        size = np.array([np.abs(outward) @ np.abs(x)])
+        cut = np.array([NO_FUNCTION]), np.array([value]), outward[None], np.array([norm(outward)])
+        slots = self._take_slots(1)
+        self.store.write(slots, Point(x, 0.0, 0.0, np.empty(0), *cut, size), self.center)
+        self._last_used[slots] = self._written[slots] = self._clock
+
+    def _project(self, level: float, trust_radius: float) -> Floats | None:
         if not self.solver.is_complete and self._domain_rows.suit_complete_basis(self.active_cuts):
             self._complete_basis()
         try:
@@ -150,9 +179,9 @@ class LevelSet:
             if len(self.center) > LARGEST_COMPLETE_DIMENSION:
                 raise
             self._complete_basis()
-            return self.project(level, trust_radius)
+            return self._project(level, trust_radius)
         self._last_used[self._weighted_slots()] = self._clock
-        return None if self._step is None else self._region.clamp(self.center + self._step)
+        return None if self._step is None else self.center + self._step
 
     def _complete_basis(self) -> None:
         self.solver.complete()
@@ -173,13 +202,14 @@ class LevelSet:
         halfspaces = with_cuts(self._domain, store.gradients, *cuts, penalty)
         if self._excesses is None:
             return halfspaces
-        tolerated = self._excesses[functions[_FIRST_CUT:]]
-        tolerated[self._written[_FIRST_CUT:end] == self._clock] = 0.0
+        functions = functions[_FIRST_CUT:]
+        tolerated = self._excesses.take(functions, mode="wrap")
+        tolerated[(self._written[_FIRST_CUT:end] == self._clock) | (functions == NO_FUNCTION)] = 0.0
         return halfspaces._replace(tolerated=tolerated)
 
     def _nearest(self, halfspaces: Halfspaces, trust_radius: float) -> Nearest:
         region, center = self._region, self.center
-        if region.has_ball:
+        if region.has_ball and region.stretch is None:
             ball = region.center - center, region.radius
             found, keep = nearest_in_ball(self.solver, halfspaces, *ball, trust_radius, self._keep)
             self._keep = 1.0 if found.step is None else keep
@@ -200,6 +230,8 @@ class LevelSet:
         """The numbers tell which cuts are stored and are also part of the aggregate cut."""
         store, of_slots = self.store, self._weights[self._offset :]
         slots = _FIRST_CUT + of_slots[_FIRST_CUT:].nonzero()[0]
+        if self._region.stretch is not None:  # A verifier minimises over the ball itself.
+            slots = slots[store.functions[slots] != NO_FUNCTION]
         names = store.points[slots], store.places[slots], store.functions[slots]
         own = Weights(*names, of_slots[slots], self._domain_rows.region_weights(self._weights))
         numbers = self._written[slots] * len(self._slots) + own.places

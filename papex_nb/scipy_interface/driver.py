@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from papex_nb._arrays import Floats, as_floats, finite_array
+from papex_nb._arrays import Floats, as_floats, finite_array, relative_tolerance
 from papex_nb.result import Result, Status
 from papex_nb.scipy_interface.constraints import read_bounds, read_constraints
 from papex_nb.scipy_interface.objective import Objective
@@ -30,6 +30,8 @@ _CODES = {
 }
 # How often a problem is solved again because a row that seemed affine is curved at the solution.
 _MOST_PROBES = 8
+# With no tolerance given, a run that rounding stops at this relative gap is a success.
+_DEFAULT_RTOL = 1e-8
 
 
 class _PicklableResult(OptimizeResult):
@@ -56,6 +58,8 @@ def run(
     start = np.clip(given_start, box.lower, box.upper)
     settings = read_options(options, callback, lambda: objective.evaluations)
     objective: Objective = Objective(fun, args, jac, box, settings.tol)
+    if objective.estimator is not None:
+        objective.estimator.rtol = relative_tolerance(settings.keywords.get("rtol", 0.0))
     with np.errstate(all="ignore"):  # A probe may lie where a function is undefined.
         given = read_constraints(constraints, start, box, settings.tol)
         problem, result = _solve_convex_part(
@@ -63,6 +67,8 @@ def run(
             start,
             settings,
         )
+        if result.status is Status.stalled and not {"tol", "rtol"} & settings.keywords.keys():
+            result = _settle_for_eight_digits(problem, objective, result, settings)
         result = replace(result, message=_in_callers_terms(result.message, problem))
         if settings.prints_summary:
             print(result)
@@ -93,6 +99,39 @@ def _solve_convex_part(
     if is_optimum and (refusal := problem.unmet_side(result.x, settings.tol)):
         raise refusal
     return problem, result
+
+
+def _settle_for_eight_digits(
+    problem: ScipyProblem, objective: Objective, stalled: Result, settings: Settings
+) -> Result:
+    """The default tol is our choice and not the caller's, and a large objective can hide it."""
+    allowed, result = _DEFAULT_RTOL * abs(stalled.fun), stalled
+    if not allowed > settings.tol:
+        return stalled
+    if objective.estimator is not None and settings.keywords.get("method", "fast") == "fast":
+        objective.estimator.rtol = _DEFAULT_RTOL
+        keywords = settings.keywords | {"rtol": _DEFAULT_RTOL} | settings.limits_left(stalled)
+        result = solve(problem, stalled.x, **keywords)
+        is_met = result.success
+    else:
+        is_met = (
+            stalled._is_conclusive and stalled.gap <= allowed and stalled.violation <= settings.tol
+        )
+    if result.status is Status.interrupted:
+        return result
+    if not is_met or problem.unmet_side(result.x, settings.tol):
+        return stalled
+    message = f"Rounding error hides the default tol of {settings.tol:g}, so the gap is held to {_DEFAULT_RTOL:g} |fun| instead."
+    if result.success:
+        message += f" {result.message}"
+    else:
+        where = (
+            "outright"
+            if math.isinf(result.distance)
+            else f"against every point within {result.distance:.1e} of x"
+        )
+        message += f" A gap of {result.gap:.1e} is proved {where}."
+    return replace(result, status=Status.solved, message=message)
 
 
 def _in_callers_terms(message: str, problem: ScipyProblem) -> str:

@@ -26,6 +26,11 @@ class Objective:
         self.evaluations += 1
         return self._fun(x, *self._args)
 
+    def value(self, x: Floats) -> float:
+        returned = self._value(x.copy())
+        has_gradient = self.estimator is None and not callable(self._jac)
+        return one_number("the value of fun", returned[0] if has_gradient else returned)
+
     def __call__(self, x: Floats) -> Any:
         self.gradients += 1
         if self.estimator is not None:

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,11 +14,11 @@ from papex_nb.methods.core.run import Controls
 from papex_nb.methods.core.stops import Stop
 from papex_nb.methods.fast.method import FastMethod
 from papex_nb.methods.paper.restarted_penalty_apex import PaperMethod
-from papex_nb.result import Progress, Status
+from papex_nb.result import Progress, Result, Status
 from papex_nb.scipy_interface.caller import warn_caller
 
 _OF_SOLVE = (
-    *("method", "tol", "max_oracle_calls", "time_limit", "verbose"),
+    *("method", "tol", "rtol", "max_oracle_calls", "time_limit", "verbose"),
     *(field.name for method in (FastMethod, PaperMethod) for field in dataclasses.fields(method)),
 )
 # Accepted and ignored: the steps of the differences are chosen from the functions themselves.
@@ -32,6 +33,14 @@ class Settings(NamedTuple):
     @property
     def tol(self) -> float:
         return number_between("tol", self.keywords.get("tol", Controls.tol))
+
+    def limits_left(self, spent: Result) -> dict[str, Any]:
+        """Return the limits for a second run. They let it start, if only to end at once."""
+        calls = self.keywords.get("max_oracle_calls", Controls.max_oracle_calls)
+        return {
+            "max_oracle_calls": max(calls - spent.oracle_calls, 1),
+            "time_limit": max(self.keywords.get("time_limit", math.inf) - spent.seconds, 1e-9),
+        }
 
 
 def read_options(

@@ -32,7 +32,11 @@ class ScipyProblem(Problem):
         points: Sequence[Floats],
         modulus: float | None,
     ) -> None:
-        self._given, self._estimator = constraints, objective.estimator
+        self._given, self._estimator, self._value = (
+            constraints,
+            objective.estimator,
+            objective.value,
+        )
         self._sorted = [TwoSidedRows(constraint, box, points) for constraint in constraints]
         self._first_row = np.cumsum([0, *(len(constraint.lower) for constraint in constraints)])
         self._lower = _joined([constraint.lower for constraint in constraints])
@@ -74,12 +78,18 @@ class ScipyProblem(Problem):
         call = super()._evaluate(x)
         if not len(self._evaluated):
             return call
+        constraints = self._constraint_values(x)
+        return Evaluation(call.value, call.gradient, constraints, lambda i: self._gradients(x, i))
+
+    def _values(self, x: Floats) -> tuple[float, Floats]:
+        return self._value(x), self._constraint_values(x)
+
+    def _constraint_values(self, x: Floats) -> Floats:
         values = np.empty(len(self._owner))
         for owner in self._evaluated:
             first, end = self._first_row[owner : owner + 2]
             values[first:end] = self._given[owner].values(x)
-        constraints = self._signs * (values[self._function_rows] - self._limits)
-        return Evaluation(call.value, call.gradient, constraints, lambda i: self._gradients(x, i))
+        return self._signs * (values[self._function_rows] - self._limits)
 
     def _gradients(self, x: Floats, indices: Ints) -> Floats:
         """Call only the Jacobians that hold one of these rows."""

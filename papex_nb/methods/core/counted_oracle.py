@@ -1,7 +1,9 @@
 """The problem's oracle as a method sees it: counted, limited, and returning points with cuts."""
 
 import math
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,6 +21,7 @@ Chooser = Callable[[Floats], Ints]
 
 # Gradients are fetched in batches small enough to reuse memory rather than fault in new pages.
 _BATCH_FLOATS = 2**18
+_KEPT_OVERFLOWS = 4
 
 
 def largest_constraint(constraints: Floats) -> Ints:
@@ -34,6 +37,10 @@ class CountedOracle:
         self._choose: Chooser = largest_constraint
         self.calls = self.constraint_gradients = self.constraint_count = 0
         self.least_violation = math.inf
+        self.units: Floats | None = None  # In which points are given and gradients returned.
+        # The latest points, in the given units, at which a number was not finite, with f there.
+        self.overflows: deque[tuple[Floats, float]] = deque(maxlen=_KEPT_OVERFLOWS)
+        self.watch: Callable[[Point], None] = lambda point: None  # It is shown each point.
 
     def cut_by(self, chooser: Chooser) -> None:
         """From now on, fetch the gradients of the constraints that `chooser` picks."""
@@ -45,7 +52,7 @@ class CountedOracle:
             self._check_limits()
         self.calls += 1
         try:
-            call = self._problem.evaluate(x)
+            call = self._problem.evaluate(x if self.units is None else x * self.units)
             self.constraint_count = len(call.constraints)
             if flaw := _flaw("the objective", call.value) or _flaw(
                 "a constraint", call.constraints
@@ -75,19 +82,22 @@ class CountedOracle:
         if not is_finite(x):
             return None
         self.calls += 1
-        try:
-            call = self._problem.evaluate(x)
+        given, value = x if self.units is None else x * self.units, math.inf
+        with suppress(OverflowError):  # How Python's own floats say infinity.
+            call = self._problem.evaluate(given)
             if len(call.constraints) != self.constraint_count:
                 raise ValueError(
                     f"the constraints returned {len(call.constraints)} values, "
                     f"after {self.constraint_count} at the start point"
                 )
-            if not (math.isfinite(call.value) and is_finite(call.constraints)):
-                return None
-            point = self._with_cuts(x, call)
-        except OverflowError:  # How Python's own floats say infinity.
-            return None
-        return point if is_finite(point.norms) else None
+            value = call.value
+            if math.isfinite(value) and is_finite(call.constraints):
+                point = self._with_cuts(x, call)
+                if is_finite(point.norms):
+                    self.watch(point)
+                    return point
+        self.overflows.append((given, math.inf if math.isnan(value) else value))
+        return None
 
     def _with_cuts(self, x: Floats, call: Evaluation) -> Point:
         chosen = self._choose(call.constraints)
@@ -98,12 +108,14 @@ class CountedOracle:
         for first in range(0, len(chosen), batch):
             rows = chosen[first : first + batch]
             gradients[1 + first : 1 + first + batch] = call.constraint_gradients(rows)
+        if self.units is not None:
+            gradients *= self.units
         functions, values, violation, norms, sizes = _measure(
             x, call.value, call.constraints, chosen, gradients
         )
         self.least_violation = min(self.least_violation, violation)
         cuts = functions, values, gradients, norms, sizes
-        return Point(x, call.value, violation, call.constraints, *cuts)
+        return Point(x, call.value, violation, call.constraints, *cuts, self.units)
 
 
 def _flaw(name: str, numbers: Floats | float) -> str:

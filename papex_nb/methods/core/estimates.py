@@ -2,15 +2,22 @@
 
 from collections.abc import Callable
 
-from papex_nb.methods.core.proof import multipliers_of
+import numpy as np
+
+from papex_nb.certificate import OBJECTIVE
+from papex_nb.methods.core.proof import multipliers_of, values_at
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Contradicted, Stop, name_of
-from papex_nb.projection.cuts import Point
+from papex_nb.methods.core.valleys import Finding, search_valleys
+from papex_nb.projection.cuts import Contradiction, Point
 from papex_nb.projection.halfspaces import seconds_left
 from papex_nb.result import Status
 
 # The share of a proof's margin that the errors of its cuts from distant points may use up.
 _SHARE_FOR_ERRORS = 0.25
+# A search for valleys takes a few times n^2 values. It is made up to the first n, and up to the
+# second if the gradients' rounding could add up to tol over the way that x has come.
+_ALWAYS_SEARCHED, _SEARCHED_IF_NOISY = 30, 300
 
 
 def run_and_review(run: Run, method: Callable[[], str]) -> str:
@@ -23,6 +30,8 @@ def run_and_review(run: Run, method: Callable[[], str]) -> str:
         _review_cut(run, stop.cut.point, stop.cut.place, 1.0)
         if not run.problem._gradients_are_estimated:
             raise
+        if stop.status is Status.not_convex and not _values_bend_down(run, stop.cut):
+            raise _refusal(run, int(stop.cut.point.functions[stop.cut.place])) from None
         raise Stop(
             stop.status,
             f"{stop.finding}. So it is not convex, or it is noisy, or it has a kink and needs a "
@@ -39,8 +48,21 @@ def run_and_review(run: Run, method: Callable[[], str]) -> str:
         raise
     _review_proof(run)
     if run.problem._gradients_are_estimated:
+        _review_valleys(run)
         return "The termination test is met, and no kink is found at x."
     return message
+
+
+def _values_bend_down(run: Run, cut: Contradiction) -> bool:
+    """If a true gradient's cut is too high, then near its point the function is above the chord."""
+    function, start = cut.point.functions[cut.place : cut.place + 1], cut.point.given_x
+    first, last = cut.point.values[cut.place], values_at(cut.other, function)[0]
+    for share in (0.5, 0.1, 1e-2, 1e-3):
+        value, constraints = run.problem._values(start + share * (cut.other.given_x - start))
+        between = np.append(constraints, value)[function[0]]
+        if between - first - share * (last - first) > share * cut.excess / 4:
+            return True
+    return False
 
 
 def _review_proof(run: Run) -> None:
@@ -50,29 +72,55 @@ def _review_proof(run: Run) -> None:
     of_objective, of_constraints = multipliers_of(weights, run.oracle.constraint_count)
     is_infeasibility = proof.kind == "infeasibility"
     unit = of_constraints.sum() if is_infeasibility else of_objective
-    spare = _SHARE_FOR_ERRORS * (-proof.gap if is_infeasibility else run.tol)
+    spare = _SHARE_FOR_ERRORS * (-proof.gap if is_infeasibility else run.allowed_gap(proof.center))
     for point, place, function, weight in zip(*weights[:4], strict=True):
         if weight and (function >= 0 or not is_infeasibility):
             seconds_left(run.deadline)
             _review_cut(run, point, place, of_constraints[function] / unit if function >= 0 else 1)
             error = run.problem._cut_error(
-                function, point.x, point.gradients[place], proof.center.x
+                function, point.given_x, point.given_gradient(place), proof.center.given_x
             )
             if (spare := spare - weight / unit * error) < 0:
                 raise _refusal(run, function)
 
 
+def _review_valleys(run: Run) -> None:
+    proof = run.incumbent.proof
+    assert proof is not None
+    if not proof.is_conclusive:  # The paper's stop rule claims nothing beyond its radius.
+        return
+    x, weights = proof.center.given_x, proof.weights
+    unit = multipliers_of(weights, run.oracle.constraint_count)[0]
+    error = run.problem._gradient_error(weights.functions, weights.of_cuts / unit)
+    may_matter = (
+        error @ np.maximum(np.abs(x), np.abs(x - run.start)) > run.allowed_gap(proof.center) / 10
+    )
+    if len(x) > (_SEARCHED_IF_NOISY if may_matter else _ALWAYS_SEARCHED):
+        return
+    finding = search_valleys(run, proof)
+    if finding is Finding.KINK and may_matter:
+        raise _refusal(run, OBJECTIVE if len(proof.center.constraints) == 0 else None)
+    if finding is Finding.BETTER_POINT:
+        run.incumbent.withdraw()
+        raise Stop(
+            Status.stalled,
+            "The function still falls along a valley that is too narrow for differences to follow. "
+            "Give its gradient or a subgradient as jac, or centre and scale the data.",
+        )
+
+
 def _review_cut(run: Run, point: Point, place: int, weight: float) -> None:
     function = int(point.functions[place])
-    if run.problem._is_unreliable(function, point.x, point.gradients[place], weight):
+    if run.problem._is_unreliable(function, point.given_x, point.given_gradient(place), weight):
         raise _refusal(run, function) from None
 
 
-def _refusal(run: Run, function: int) -> Stop:
+def _refusal(run: Run, function: int | None) -> Stop:
     run.incumbent.withdraw()
+    name = "the objective or a constraint" if function is None else name_of(function)
     return Stop(
         Status.stalled,
-        f"The values of {name_of(function)} are not smooth near x, so no gradient can be taken "
+        f"The values of {name} are not smooth near x, so no gradient can be taken "
         "from them. At a kink, as of abs, max or a norm, give a subgradient as its jac. If the "
         "values are noisy or in single precision, raise tol or compute in float64. If a "
         "variable must move by many millions, rescale it.",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from papex_nb._arrays import Floats
+from papex_nb.answers import checksum
 from papex_nb.certificate import OBJECTIVE, Certificate
 from papex_nb.methods.core.domain_entry import unevaluated
 from papex_nb.methods.core.proof import Proof, write_out
@@ -20,12 +21,13 @@ class _Proved(NamedTuple):
     certificate: Certificate | None = None
     gap: float = math.inf
     distance: float = 0.0
+    is_conclusive: bool = False  # True if nothing, or only rounding, limits the distance.
 
 
 def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
-    best = run.incumbent.point or unevaluated(run.region.clamp(x0))
+    best = run.incumbent.point or unevaluated(run.given._region.clamp(x0))
     proved, multipliers, of_rows = _Proved(), np.zeros(run.oracle.constraint_count), None
-    row_violation = run.given._region.row_violation(best.x)
+    row_violation = run.given._region.row_violation(best.given_x)
     if status is Status.solved and row_violation > run.tol:
         status = Status.stalled
         message = (
@@ -62,14 +64,15 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
     if run.region.allowances is not None:
         largest = run.region.allowances.max()
         message += f" The linear rows conflict, and were relaxed by up to {largest:.2e}."
-    if status is Status.solved and proved.gap <= run.tol and proved.distance < math.inf:
-        message += (
-            f" The gap is proved against every point within {proved.distance:.1e} of x; a modulus "
-            "or a bounded domain would prove it outright."
-        )
+    if (
+        status is Status.solved
+        and proved.gap <= run.allowed_gap(best)
+        and proved.distance < math.inf
+    ):
+        message += _limit_of_the_proof(run, proved)
     counts = run.history.counts
     return Result(
-        x=best.x.copy(),
+        x=best.given_x.copy(),
         fun=best.value,
         violation=float(np.fmax(best.violation, row_violation))
         if row_violation
@@ -93,7 +96,17 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
         estimated_gradients=is_estimated,
         seconds=time.monotonic() - run.began_at,
         _row_multipliers=of_rows,
+        _is_conclusive=proved.is_conclusive,
     )
+
+
+def _limit_of_the_proof(run: Run, proved: _Proved) -> str:
+    within = f" The gap is proved against every point within {proved.distance:.1e} of x"
+    if run.problem.modulus or run.region.bounded:
+        return f"{within}. Rounding forbids an outright proof: the slope that is left is rounding."
+    if proved.is_conclusive:
+        within += ", which is as far as rounding lets a proof reach"
+    return f"{within}; a modulus or a bounded domain can prove it outright."
 
 
 class GapTracker:
@@ -105,7 +118,7 @@ class GapTracker:
     def __call__(self, best: Point) -> float:
         if not (candidates := self._run.incumbent.candidates):
             return math.inf
-        _, gap, distance = _proved_about(best, candidates[-1], self._run, Status.limit)
+        _, gap, distance, _ = _proved_about(best, candidates[-1], self._run, Status.limit)
         if distance == math.inf:
             self._lower_bound = max(self._lower_bound, best.value - gap)
         return min(gap, max(best.value - self._lower_bound, 0.0))
@@ -115,17 +128,19 @@ def _proved_about(best: Point, proof: Proof, run: Run, status: Status) -> _Prove
     """The sum of a proof's cuts holds everywhere, so it bounds the gap at any point."""
     if (written := write_out(replace(proof, center=best), run.problem)) is None:
         return _Proved()
-    certificate, minorant = written
+    certificate, minorant, gradients = written
+    at_x = best.given_gradient(0) if proof.kind == "optimality" else None
+    certificate = replace(certificate, checksum=checksum(gradients, at_x))
     if proof.kind == "infeasibility":
         return _Proved(certificate, math.inf, proof.distance)
 
     is_papers_claim = status is Status.solved and proof.penalty > 0
     gap, distance = max(best.value - minorant.least_outright(), minorant.excess), math.inf
-    if math.isinf(gap) or (status is Status.solved and not is_papers_claim and gap > run.tol):
+    if math.isinf(gap) or (proof.is_conclusive and proof.distance < math.inf):
         distance = proof.distance
         gap = max(best.value - minorant.least_within(distance), minorant.excess)
     if not (math.isfinite(gap) and distance > 0):
         return _Proved()
     if not is_papers_claim:
         certificate = replace(certificate, gap=gap, distance=distance, penalty=0.0)
-    return _Proved(certificate, gap, distance)
+    return _Proved(certificate, gap, distance, proof.is_conclusive or distance == math.inf)

@@ -1,16 +1,20 @@
 """A method's running proof, and its conversion to a certificate."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from papex_nb._arrays import Floats
+from papex_nb._arrays import Floats, Ints
 from papex_nb.certificate import OBJECTIVE, Certificate
 from papex_nb.minorant import Minorant, weighted_sum
 from papex_nb.problems.oracle import Oracle
 from papex_nb.projection.cuts import Point, Weights
+from papex_nb.reach import Reach
+
+Cut = tuple[Point, int]  # A point, and a place among its cuts.
 
 
 @dataclass(slots=True)
@@ -23,6 +27,16 @@ class Proof:
     distance: float
     penalty: float = 0.0
     kind: str = "optimality"
+    witnesses: Sequence[Cut] = ()  # Cuts of no weight, which show how steep each variable is.
+    is_conclusive: bool = False  # True if only rounding limits its distance.
+
+
+class Written(NamedTuple):
+    """A proof in the problem's own units."""
+
+    certificate: Certificate
+    minorant: Minorant
+    gradients: Floats  # Of the certificate's cuts.
 
 
 Claim = TypeVar("Claim", Proof, Certificate)
@@ -43,7 +57,7 @@ def multipliers_of(weights: Weights, count: int) -> tuple[float, Floats]:
     return float(totals[-1]), totals[:-1]
 
 
-def write_out(proof: Proof, problem: Oracle) -> tuple[Certificate, Minorant] | None:
+def write_out(proof: Proof, problem: Oracle) -> Written | None:
     """Return the proof as a certificate, with the sum of its cuts. None if it has no usable cut."""
     region, optimality = problem._region, proof.kind == "optimality"
     points, places, functions, weights, row_weights = proof.weights
@@ -56,19 +70,23 @@ def write_out(proof: Proof, problem: Oracle) -> tuple[Certificate, Minorant] | N
         total = weights.sum() if cuts else row_weights.sum()
     if not 0 < total < math.inf:
         return None
+    if proof.witnesses:
+        cuts += proof.witnesses
+        shown = [point.functions[place] for point, place in proof.witnesses]
+        functions, weights = np.append(functions, shown), np.append(weights, np.zeros(len(shown)))
 
     numbers: dict[Point, int] = {}
     point_of_cut = [numbers.setdefault(point, len(numbers)) for point, _ in cuts]
     n, center = problem.dimension, proof.center
     certificate = Certificate(
         kind=proof.kind,
-        x=center.x.copy(),
+        x=center.given_x.copy(),
         fun=center.value,
         violation=center.violation,
         gap=proof.gap,
         distance=proof.distance,
         penalty=proof.penalty,
-        points=np.array([point.x for point in numbers]).reshape(-1, n),
+        points=np.array([point.given_x for point in numbers]).reshape(-1, n),
         point_of_cut=np.array(point_of_cut, dtype=np.int64),
         functions=functions,
         values=np.array([point.values[place] for point, place in cuts]),
@@ -76,27 +94,25 @@ def write_out(proof: Proof, problem: Oracle) -> tuple[Certificate, Minorant] | N
         row_weights=row_weights / total,
         row_allowances=region.allowances,
     )
-    gradients = np.array([point.gradients[place] for point, place in cuts]).reshape(-1, n)
-    at_x = np.append(center.constraints, center.value)[functions] if optimality else None
-    return certificate, weighted_sum(
+    gradients = np.array([point.given_gradient(place) for point, place in cuts]).reshape(-1, n)
+    at_x = values_at(center, functions) if optimality else None
+    minorant = weighted_sum(
         certificate, certificate.values, gradients, region, problem.modulus, at_x
     )
+    return Written(certificate, minorant, gradients)
 
 
-def infeasibility_proof(center: Point, weights: Weights, problem: Oracle) -> Proof | None:
-    """Return what the weights prove without their objective cuts, if that rules out anything."""
-    proof = Proof(center, weights, math.nan, math.nan, kind="infeasibility")
-    if (written := write_out(proof, problem)) is None:
-        return None
-    minorant = written[1]
-    if (margin := minorant.least_outright()) > 0:
+def values_at(point: Point, functions: Ints) -> Floats:
+    return np.append(point.constraints, point.value)[functions]  # -1 is the objective.
+
+
+def infeasibility_claim(proof: Proof, reach: Reach, share: float = 7 / 8) -> Proof | None:
+    """Return the proof with the violation that it shows everywhere, or None if it shows none.
+
+    If rounding limits its distance, it keeps this share of the violation and buys distance with the rest.
+    """
+    if (margin := reach.minorant.least_outright()) > 0:
         return replace(proof, gap=-margin, distance=math.inf)
-    # Give up an eighth of the margin for distance. The domain's bounds may help, or be too far to.
-    fall, open_slope = minorant.split_slope()
-    distance = max(
-        (minorant.height - fall) / (8 * np.linalg.norm(open_slope)),
-        minorant.height / (8 * (np.linalg.norm(minorant.slope) + minorant.slope_error)),
-    )
-    if not 0 < distance < math.inf or (margin := minorant.least_within(distance)) <= 0:
+    if not (reach.least > 0 and (distance := reach.distance_for(share * reach.least))):
         return None
-    return replace(proof, gap=-margin, distance=float(distance))
+    return replace(proof, gap=-reach.minorant.least_within(distance), distance=distance)

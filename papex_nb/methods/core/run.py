@@ -33,10 +33,12 @@ class Controls:
     """What the caller of `solve` decides, whatever the method."""
 
     tol: float = 1e-6
+    rtol: float = 0.0
     max_oracle_calls: int = 100_000
     deadline: float = math.inf
     callback: Callable[[Progress], object] | None = None
     log: Callable[[Row], None] | None = None
+    noise: float = 0.0  # By how much a value may be too low without a word about convexity.
 
 
 class FallsBack(Protocol):
@@ -48,13 +50,14 @@ class Run:
     """Methods read its parts freely, and change each only through that part's own methods."""
 
     level_set: LevelSet
+    start: Floats  # In the given units.
 
     def __init__(self, problem: Oracle, controls: Controls) -> None:
         self.given, self.tol, self.deadline = problem, controls.tol, controls.deadline
         self.oracle = CountedOracle(problem, controls.max_oracle_calls, controls.deadline)
         self.incumbent = Incumbent()
         self.history = History()
-        self._controls = controls
+        self._controls, self.noise = controls, controls.noise
         self._solvers: list[FallsBack] = []
         self._start_size, self.began_at = 0.0, time.monotonic()
         self._gap_at: Callable[[Point], float] | None = None
@@ -63,11 +66,26 @@ class Run:
     def relax_rows(self, allowances: Floats | None) -> None:
         """Before the run begins, move the limits of the given problem's rows out by these."""
         self.problem = self.given._with_relaxed_rows(allowances)
-        self.region = self.problem._region
-        self.domain_rows = DomainRows(self.region)
         used = 0.0 if allowances is None else float(allowances.max())
         self._allowed_miss = _ROW_SHARE * (self.tol - used)
+        self.set_units(self.units)
+
+    @property
+    def units(self) -> Floats | None:
+        """The region and all new points are in `x / units`. The problem stays in its own."""
+        return self.oracle.units
+
+    def set_units(self, units: Floats | None) -> None:
+        """The level set must then be opened again."""
+        region, self.oracle.units = self.problem._region, units
+        self.region = region if units is None else region.in_units(units)
+        self.domain_rows = DomainRows(self.region)
         vars(self).pop("domain_set", None)
+        if self.incumbent.point is not None:
+            self.incumbent.move_to(self.best.in_units(units))
+
+    def allowed_gap(self, point: Point) -> float:
+        return max(self.tol, self._controls.rtol * abs(point.value))
 
     @property
     def best(self) -> Point:
@@ -110,6 +128,7 @@ class Run:
 
     def begin(self, start: Point) -> None:
         self.incumbent.move_to(start)
+        self.start = start.given_x
         self._start_size = abs(start.value) + start.violation
 
     def inside(self, x: Floats) -> Floats:
@@ -159,7 +178,8 @@ class Run:
     def _check_convexity(self, cut: Contradiction | None) -> None:
         """A cut of a convex function lies below it everywhere, and so at the centre."""
         # Terms that cancel inside the oracle leave noise that only its earlier values hint at.
-        if cut and cut.excess > self.tol / 2 + 1e-13 * self._start_size:
+        noise = self.noise + 1e-13 * self._start_size
+        if cut and cut.excess > self.allowed_gap(self.best) / 2 + noise:
             raise Contradicted(cut)
 
     def end_step(self, best: Point) -> None:
@@ -171,7 +191,7 @@ class Run:
         if controls.log is not None:
             controls.log(row)
         if controls.callback is not None:
-            progress = Progress(best.x.copy(), best.value, best.violation, calls)
+            progress = Progress(best.given_x.copy(), best.value, best.violation, calls)
             try:
                 answer = controls.callback(progress)
             except StopIteration:

@@ -20,7 +20,8 @@ def stalled_by_rounding() -> Stop:
     return Stop(
         Status.stalled,
         "Rounding error stops further progress before tol is reached. The gap shown is what can be "
-        "proved. Try a larger tol, or shift and scale the problem so that its numbers are smaller.",
+        "proved. Try a larger tol, or a larger rtol, which allows a gap in proportion to |fun|, or "
+        "shift the problem so that its numbers are smaller.",
     )
 
 

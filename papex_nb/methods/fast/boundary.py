@@ -9,7 +9,7 @@ from papex_nb.region import Region
 
 class Boundary:
     def __init__(self, region: Region) -> None:
-        self._region, self.is_avoided = region, False
+        self.region, self.is_avoided = region, False
 
     def first_length(self, x: Floats, step: Floats) -> float:
         is_cut = self.is_avoided and self._is_reached(x, x + step)
@@ -23,7 +23,7 @@ class Boundary:
 
     def _is_reached(self, x: Floats, trial: Floats) -> bool:
         """Say whether the trial point has lost all of the room that x had to a bound or a row."""
-        region = self._region
+        region = self.region
         before, after = (
             np.concatenate([z - region.lower, region.upper - z, region.limits - region.rows @ z])
             for z in (x, trial)

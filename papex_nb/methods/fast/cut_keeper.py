@@ -2,14 +2,17 @@
 
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.fast import tuning
+from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.projection.cuts import Point
+from papex_nb.projection.halfspaces import seconds_left
 
 
 class CutKeeper:
     """It stores them for the level stages while that is cheap, and always tests them."""
 
-    def __init__(self, run: Run, cuts_per_point: int) -> None:
-        self._run = run
+    def __init__(self, run: Run, penalty: Penalty) -> None:
+        self._run, self._penalty = run, penalty
+        cuts_per_point = 1 + min(run.oracle.constraint_count, penalty.most_cuts)
         dimension = run.problem.dimension
         self.stores = cuts_per_point * dimension <= tuning.COPIED_FLOATS
         wanted = tuning.CUTS_PER_VARIABLE * dimension + tuning.SPARE_CUTS
@@ -18,6 +21,12 @@ class CutKeeper:
             for floats in (tuning.CHEAP_FLOATS, tuning.GROWN_FLOATS)
         )
         self._is_open = False
+        self._carried: list[Point] = []
+
+    def change_units(self) -> None:
+        """The next store starts with the cuts of this one."""
+        if self._is_open:
+            self._carried, self._is_open = self._run.level_set.stored_points(), False
 
     def begin_steps(self, center: Point) -> None:
         if self.stores:
@@ -49,4 +58,9 @@ class CutKeeper:
     def _open(self, center: Point) -> None:
         if not self._is_open:
             self._run.open_level_set(self._most, center.x)
-            self._is_open = True
+            level_set, self._is_open = self._run.level_set, True
+            level_set.relax_constraints(self._penalty.allowance)
+            for point in self._carried:
+                seconds_left(self._run.deadline)
+                level_set.add(point.in_units(self._run.units))
+            self._carried = []

@@ -1,11 +1,10 @@
 """A quasi-Newton direction: the least of a quadratic model under the centre's own cuts."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from papex_nb._arrays import Floats, Ints
+from papex_nb._arrays import Floats, Ints, norm
 from papex_nb._jit import kernel
 from papex_nb.projection.cuts import ROUNDING, Point, Weights
 from papex_nb.projection.halfspaces import Role
@@ -38,14 +37,13 @@ class Cuts(NamedTuple):
 
 
 def own_cuts(center: Point, allowance: float, region: Region) -> Cuts:
-    """The centre's cuts, and then a ball's: that of (|x - middle|^2 - radius^2) / 2."""
+    """The centre's cuts, and then a ball's."""
     gradients, values, norms, sizes = center.gradients, center.values, center.norms, center.sizes
     if region.has_ball:
-        outward = center.x - region.center
-        square = outward @ outward
+        value, outward = region.ball_cut(center.x)
         gradients = np.concatenate((gradients, outward[None]))
-        values = np.append(values, (square - region.radius**2) / 2 + allowance)
-        norms, sizes = np.append(norms, math.sqrt(square)), np.append(sizes, 0.0)
+        values = np.append(values, value + allowance)
+        norms, sizes = np.append(norms, norm(outward)), np.append(sizes, 0.0)
     slacks, roles = _slacks_and_roles(values, sizes, allowance)
     return Cuts(gradients, slacks, norms, roles)
 

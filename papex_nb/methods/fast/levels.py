@@ -15,7 +15,9 @@ from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import stalled_by_rounding
 from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.methods.fast.scaling import NewUnits, ratios_from_cuts
 from papex_nb.methods.fast.termination import Termination
+from papex_nb.methods.fast.travel import Travel
 from papex_nb.methods.paper.agr_plus import certify_or_descend
 from papex_nb.methods.paper.one_step_plus import Search
 from papex_nb.projection.cuts import Point, Weights
@@ -25,33 +27,53 @@ _TINY = 1e-200  # Cuts that contradict each other can drive the growth guess dow
 
 class Levels:
     def __init__(
-        self,
-        run: Run,
-        penalty: Penalty,
-        termination: Termination,
-        depth: float,
-        trust_radius: float,
+        self, run: Run, penalty: Penalty, termination: Termination, travel: Travel, start: Point
     ) -> None:
         self._run, self._penalty, self._termination = run, penalty, termination
-        self._depth = depth  # How far below the centre's merit the level is.
-        self._growth = 2 * depth / trust_radius**2
+        self._travel, self._start = travel, start
+        self._depth = 0.0  # How far below the centre's merit the level is.
+        self._next_look: float = tuning.FIRST_LOOK
+        self._looks = 0
+        self.change_units()
+
+    def change_units(self) -> None:
+        """Forget what was measured in lengths."""
+        self._growth = 0.0
         self._certified = -math.inf  # The highest level certified under this growth guess.
         self._least_weight = 0.0
         self._descents = 0
         self._stretch = 1.0  # Of the trust radius, beyond what the growth guess asks for.
+        self._is_new = True
 
-    def descend(self, center: Point, calls: int) -> bool:
-        """Run stages until the problem is solved (True) or about this many calls are spent."""
+    def _guess(self, center: Point, last_decrease: float) -> None:
+        """Take the first depth and growth from what the steps so far have done."""
+        penalty = self._penalty
+        penalty.weight = penalty.weight or center.norms[0]
+        self._depth = max(
+            self._depth or tuning.FIRST_DEPTH * last_decrease,
+            penalty(center) - center.value,
+            self._run.allowed_gap(center),
+        )
+        fall = max(penalty(self._start) - penalty(center), self._depth)
+        length = max(self._travel.length, penalty.violation(center)) or 1.0
+        self._growth, self._is_new = 2 * fall / length**2, False
+
+    def descend(self, center: Point, last_call: int, last_decrease: float) -> bool:
+        """Run stages until the problem is solved (True) or about this oracle call is made."""
         run, penalty, termination = self._run, self._penalty, self._termination
-        termination.observe(center)
+        self._travel.observe(center)
+        if self._is_new:
+            self._guess(center, last_decrease)
         penalty.horizon = math.inf
-        last_call, idle = run.oracle.calls + calls, 0
+        idle = 0
         while run.oracle.calls < last_call:
-            least_depth, resolution = run.tol / 2, penalty.resolution(center)
+            least_depth, resolution = run.allowed_gap(center) / 2, penalty.resolution(center)
             if least_depth < resolution:  # Out of the question: settle for a bound that can be had.
                 least_depth = tuning.ATTAINABLE_DEPTH * resolution
             self._depth = max(self._depth, least_depth)
             at_least_depth, calls_before = self._depth == least_depth, run.oracle.calls
+            if self._next_look <= calls_before and not at_least_depth:
+                self._look_at_units(center)
             search = self._stage(center)
             certified = certify_or_descend(search, search.goal)
             weights = run.level_set.proof()
@@ -60,15 +82,15 @@ class Levels:
             run.history.count("stages")
             if search.best is not center:
                 center = search.best
-                termination.observe(center)
+                self._travel.observe(center)
 
             needed = penalty.activate(active, totals[active])
             needed = needed / objective_weight if objective_weight else math.inf
             if not certified:
                 self._after_descent(search)
             else:
-                run.incumbent.suggest(center, weights, termination.distance)
-                if at_least_depth and termination.accepts(center, weights):
+                run.incumbent.suggest(center, weights, self._travel.distance)
+                if at_least_depth and termination.solves(center, weights, 2 * least_depth):
                     return True
                 if not (
                     self._allow_conflict(center, weights)
@@ -80,6 +102,14 @@ class Levels:
             if idle > tuning.MOST_IDLE_STAGES:
                 raise stalled_by_rounding()
         return False
+
+    def _look_at_units(self, center: Point) -> None:
+        calls, self._looks = self._run.oracle.calls, self._looks + 1
+        self._next_look = (
+            tuning.LOOK_GROWTH * calls if self._looks < tuning.MOST_LOOKS else math.inf
+        )
+        if (ratios := ratios_from_cuts(self._run)) is not None:
+            raise NewUnits(ratios, center)
 
     def _stage(self, center: Point) -> Search:
         run, penalty, upper = self._run, self._penalty, self._penalty(center)
@@ -114,7 +144,7 @@ class Levels:
         self._descents, self._certified = 0, max(self._certified, search.level)
         self._depth = tuning.SHRINK * (self._penalty(search.best) - search.level)
         if at_least_depth:
-            if search.trust_radius > tuning.LARGEST_RADIUS * self._termination.distance:
+            if self._stretch > tuning.LARGEST_STRETCH_OF_RADIUS:
                 raise stalled_by_rounding()
             self._stretch *= tuning.RADIUS_GROWTH
 
@@ -135,7 +165,8 @@ class Levels:
         penalty, center = self._penalty, search.best
         violation, weight = penalty.violation(center), penalty.weight
         enough = max(tuning.PENALTY_TARGET * needed, norm(center.gradients[0]), self._least_weight)
-        if violation and at_least_depth and self._depth < self._run.tol < center.violation:
+        is_attainable = self._depth < self._run.allowed_gap(center)
+        if violation and at_least_depth and is_attainable and self._run.tol < center.violation:
             # The violation is too small for the merit to see, but too large for tol.
             weight = self._least_weight = max(
                 tuning.PENALTY_LEAST_RISE * weight, self._depth / violation

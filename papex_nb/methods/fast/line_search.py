@@ -39,7 +39,7 @@ def line_search(
         rise, expected = merit(trial) - at_center, length * max(predicted, 0.0)
         if rise < -tuning.SUFFICIENT_DECREASE * expected:
             return Accepted(trial, length, refused)
-        noise = max(merit.resolution(center), tuning.NOISE * run.tol)
+        noise = max(merit.resolution(center), tuning.NOISE * run.allowed_gap(center))
         room = max(map(merit, recent)) - at_center - tuning.SUFFICIENT_DECREASE * expected
         if rise <= min(room, tuning.LARGEST_RISE * expected) + noise:
             return Accepted(trial, length, refused)

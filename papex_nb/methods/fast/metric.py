@@ -2,7 +2,7 @@
 
 The inverse Hessian estimate is J J', with J = sqrt(scale) (I + p_1 w_1') ... (I + p_k w_k'). In the
 variables u of a step J u the metric is Euclidean, and a gradient g becomes J'g. With a
-whitening, all of this takes place in its variables.
+whitening, or a scale for each variable, all of this takes place in their variables.
 """
 
 import math
@@ -31,9 +31,39 @@ class Metric:
         self._steps, self._changes, self._lefts, self._rights = np.empty((4, memory, dimension))
         self._pairs = self._factors = 0
         self._free = np.empty(0)
+        self.diagonal: Floats | None = None  # The scale of each variable, unless all are alike.
+
+    def stretch(self, ratios: Floats) -> None:
+        """Multiply each variable's scale by its ratio, and keep what the steps have shown."""
+        kept = min(self._pairs, len(self._steps))
+        self._steps[:kept] /= ratios
+        self._changes[:kept] *= ratios
+        self.diagonal = ratios if self.diagonal is None else self.diagonal * ratios
+        if kept:
+            last = (self._pairs - 1) % len(self._steps)
+            self.scale = norm(self._steps[last]) / norm(self._changes[last])
+
+    def change_units(self, ratios: Floats) -> None:
+        """Stay the same metric, now that each variable's unit is multiplied by its ratio."""
+        if (whitening := self._whitening) is not None:
+            self._whitening = Whitening(
+                ratios[:, None] * whitening.root, whitening.inverse / ratios
+            )
+        else:
+            self.diagonal = (1.0 if self.diagonal is None else self.diagonal) / ratios
+
+    @property
+    def is_whitened(self) -> bool:
+        return self._whitening is not None
+
+    def own_pair(self, step: Floats, change: Floats) -> tuple[Floats, Floats]:
+        if self.diagonal is None:
+            return step, change
+        return step / self.diagonal, change * self.diagonal
 
     def learn(self, step: Floats, change: Floats) -> bool:
         """Take in a step and the gradient's change along it. Return False if it is flat."""
+        step, change = self.own_pair(step, change)
         step_length, change_length = norm(step), norm(change)
         underflows = min(step_length, change_length) < _SHORTEST
         if underflows or step.dot(change) <= 1e-10 * step_length * change_length:
@@ -55,6 +85,8 @@ class Metric:
     def factorise(self, free: Floats) -> None:
         """Build J for the variables with `free[j] == 1`, or for all of them if `free` is empty."""
         self._free = free
+        if self.diagonal is not None:
+            self._free = free * self.diagonal if len(free) else self.diagonal
         self._factors = _factorise(
             self._steps, self._changes, self._pairs, free, self.scale, self._lefts, self._rights
         )
@@ -73,7 +105,8 @@ class Metric:
     def gram(self, gradients: Floats) -> Floats:
         """Return the products of all the J'g, without forming those. Every variable is free."""
         count = self._factors
-        products = _products(self._lefts[:count], self._rights[:count], self._whitened(gradients))
+        factors = self._lefts[:count], self._rights[:count]
+        products = _products(factors, self._whitened(gradients), self.diagonal)
         lefts, rights, rows = slice(count), slice(count, 2 * count), slice(2 * count, None)
         # J'g is g + shares @ rights, and each share depends on the ones before it.
         coupling = np.eye(count) - np.tril(products[lefts, rights], -1)
@@ -97,21 +130,28 @@ class Metric:
             out *= stretch
         if self._whitening is not None:
             out[:] = out @ self._whitening.inverse
+        if self.diagonal is not None:
+            out *= self.diagonal
 
     def step(self, u: Floats) -> Floats:
         step = _step(u, self.scale, self._lefts, self._rights, self._factors)
+        if self.diagonal is not None:
+            step *= self.diagonal
         return step if self._whitening is None else step @ self._whitening.inverse
 
     def _whitened(self, gradients: Floats) -> Floats:
         return gradients if self._whitening is None else gradients @ self._whitening.inverse.T
 
 
-def _products(*parts: Floats) -> Floats:
-    """Return the Gram matrix of all the rows, in one pass over them."""
+def _products(factors: tuple[Floats, Floats], gradients: Floats, diagonal: Floats | None) -> Floats:
+    """Return the Gram matrix of the factors' rows and the scaled gradients, in one pass."""
+    parts = (*factors, gradients)
     count, dimension = sum(map(len, parts)), parts[0].shape[1]
     products, width = np.zeros((count, count)), max(_BLOCK_FLOATS // count, 1024)
     for first in range(0, dimension, width):
         block = np.concatenate([part[:, first : first + width] for part in parts])
+        if diagonal is not None:
+            block[count - len(gradients) :] *= diagonal[first : first + width]
         products += block @ block.T
     return products
 

@@ -2,10 +2,13 @@
 
 from collections import deque
 
-from papex_nb._arrays import norm
+import numpy as np
+
+from papex_nb._arrays import Floats, norm
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.boundary import Boundary
+from papex_nb.methods.fast.calibration import Calibration
 from papex_nb.methods.fast.cut_keeper import CutKeeper
 from papex_nb.methods.fast.dense_model import DenseModel
 from papex_nb.methods.fast.direction import Direction
@@ -13,47 +16,67 @@ from papex_nb.methods.fast.limited_model import LimitedModel
 from papex_nb.methods.fast.line_search import line_search
 from papex_nb.methods.fast.metric import Metric
 from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.methods.fast.scaling import NewUnits
 from papex_nb.methods.fast.secant import Secant, Smoothness, secant
 from papex_nb.methods.fast.termination import Termination
+from papex_nb.methods.fast.travel import Travel
 from papex_nb.methods.fast.whitening import whitening_of
 from papex_nb.projection.cuts import Point
 
 
 class QuasiNewton:
     def __init__(
-        self, run: Run, penalty: Penalty, termination: Termination, keeper: CutKeeper
-    ) -> None:
-        self._keeper, start = keeper, run.best
+        self, run: Run, penalty: Penalty, termination: Termination, keeper: CutKeeper,
+        travel: Travel,
+    ) -> None:  # fmt: skip
+        self._keeper, self._travel, start = keeper, travel, run.best
         self._run, self._penalty, self._termination = run, penalty, termination
         model = DenseModel if run.domain_rows.suit_complete_basis() else LimitedModel
         holds_faces = run.region.has_box and model is LimitedModel  # Whitening would mix them up.
-        whitening = None if holds_faces else whitening_of(run.problem._first_metric())
+        hessian = None if holds_faces else run.problem._first_metric()
+        if hessian is not None and run.units is not None:
+            hessian = run.units[:, None] * hessian * run.units
+        whitening = whitening_of(hessian)
         scale = _first_scale(run, start) if whitening is None else 1.0
         self._metric = Metric(len(start.x), scale, whitening)
         self._model: DenseModel | LimitedModel = model(run, self._metric)
         self._boundary, self.last_decrease = Boundary(run.region), 0.0
+        self._calibration, self._has_curved = Calibration(run, run.units is not None), False
+
+    def change_units(self, ratios: Floats) -> None:
+        """Go on after the run's units were multiplied by these ratios."""
+        self._metric.change_units(ratios)
+        self._calibration.forget_steps()
+        self._model = type(self._model)(self._run, self._metric)
+        self._boundary.region = self._run.region
 
     def descend(self, center: Point) -> bool:
         """Step from `center` until it is solved (True) or the steps stop paying (False)."""
         run, penalty, termination = self._run, self._penalty, self._termination
         self._keeper.begin_steps(center)
-        termination.observe(center)
+        self._travel.observe(center)
         recent = deque([center.without_gradients()], maxlen=tuning.WINDOW)
         best = center
-        smoothness = Smoothness(len(center.x), run.tol)
+        smoothness = Smoothness(len(center.x), run.allowed_gap(center))
         while (direction := self._model.direction(center, penalty.allowance)) is not None:
             run.history.count("inner_steps")
             predicted = self._adapt_penalty(center, direction)
             weights = direction.weights(center)
-            run.incumbent.suggest(center, weights, termination.distance)
-            if termination.is_close(center, direction, predicted) and termination.accepts(
+            run.incumbent.suggest(center, weights, self._travel.distance)
+            if termination.is_close(center, direction, predicted) and termination.solves(
                 center, weights
             ):
                 return True
             if not smoothness.holds(direction.residual, predicted):
                 break
+            scales = 1.0 if self._metric.diagonal is None else self._metric.diagonal
+            if (ratios := self._calibration.from_steps(scales)) is not None:
+                self._metric.stretch(ratios)
+                raise NewUnits(scales * ratios, center)
+            if self._is_time_to_calibrate(smoothness):
+                self._calibrate(center, direction)
             penalty.horizon = tuning.HORIZON * norm(direction.step)
-            noise = self._noise(center, direction)
+            noise = termination.noise(center, direction)
             found = line_search(
                 run, penalty, self._keeper, recent, direction.step, predicted, self._boundary
             )
@@ -61,21 +84,21 @@ class QuasiNewton:
                 break
 
             trial, length, refused = found
-            step = secant(center, trial, direction)
+            step = secant(center, trial, direction, run.region)
             smoothness.watch(step, center.value)
-            longest = step if refused is None else secant(center, refused, direction)
+            longest = step if refused is None else secant(center, refused, direction, run.region)
             if refused is not None:
                 smoothness.watch_refused(longest)
             if longest.skew > tuning.BOUNDARY_SKEW and longest.bend > run.tol:
                 self._boundary.avoid_if_reached(center.x, (refused or trial).x)
-            if noise and norm(step.change) <= 2 * (noise + self._noise(center, direction)):
+            if noise and norm(step.change) <= 2 * (noise + termination.noise(center, direction)):
                 step.change[:] = 0.0  # Rounding is no curvature.
             self._learn(step, length)
             self._keeper.move(center, trial)
             center, found, refused = trial, None, None  # In many variables, each point is large.
             recent.append(center.without_gradients())
             penalty.rescale(center)
-            termination.observe(center)
+            self._travel.observe(center)
 
             self.last_decrease = predicted
             merit = penalty(center)
@@ -83,20 +106,44 @@ class QuasiNewton:
             run.history.estimate(merit, merit - predicted, penalty.weight)
             best = center if merit <= penalty(best) else best
             run.end_step(best)
+        if (
+            direction is not None
+            and self._calibration.due == 0
+            and self._travel.moved > 0
+            and not self._metric.is_whitened
+        ):
+            self._calibrate(center, direction)
         return False
 
-    def _noise(self, center: Point, direction: Direction) -> float:
-        """Return the rounding in the Lagrangian's latest gradient, if that is an estimate."""
-        problem = self._run.problem
-        if not problem._gradients_are_estimated:
-            return 0.0
-        return norm(problem._gradient_error(center.functions, direction.multipliers))
+    def _is_time_to_calibrate(self, smoothness: Smoothness) -> bool:
+        run, due = self._run, self._calibration.due
+        if run.oracle.calls < due or not self._has_curved or self._metric.is_whitened:
+            return False
+        is_young = run.history.counts["metric_steps"] <= tuning.LONG_RUN
+        return not due or (
+            (is_young or isinstance(self._model, LimitedModel)) and not smoothness.has_kinks
+        )
+
+    def _calibrate(self, center: Point, direction: Direction) -> None:
+        metric, moved = self._metric, self._travel.moved
+        scales = np.ones(len(center.x)) if metric.diagonal is None else metric.diagonal
+        length = tuning.CALIBRATION_LENGTH * moved
+        if (ratios := self._calibration.ratios(center, direction, scales, length)) is not None:
+            metric.stretch(ratios)
+            raise NewUnits(scales * ratios, center)
 
     def _learn(self, step: Secant, length: float) -> None:
         run, metric, model, dimension = self._run, self._metric, self._model, len(step.move)
         flat_growth = tuning.FLAT_GROWTH if length == 1 else length
-        if not metric.learn(step.move, step.change):
-            metric.scale *= flat_growth
+        if metric.learn(step.move, step.change):
+            self._has_curved = True
+            if not metric.is_whitened and (
+                isinstance(model, LimitedModel)
+                or run.history.counts["metric_steps"] <= tuning.LONG_RUN
+            ):
+                self._calibration.watch(step)
+        else:
+            metric.scale = min(max(metric.scale * flat_growth, 1e-100), 1e100)
         if isinstance(model, DenseModel):
             model.learn(step.move, step.change, length, flat_growth)
             return
@@ -118,6 +165,7 @@ class QuasiNewton:
 def _first_scale(run: Run, start: Point) -> float:
     """Make the first step a share of the start's own size, or else one unit."""
     steepness = norm(start.gradients[0])
-    length = min(tuning.FIRST_STEP * norm(start.x) or 1.0, run.region.radius)
-    scale = length / steepness if steepness else 1.0
-    return min(scale, 1 / run.problem.modulus) if run.problem.modulus else scale
+    least_unit = 1.0 if run.units is None else float(run.units.min())
+    length = min(tuning.FIRST_STEP * norm(start.x) or 1.0, run.region.radius / least_unit)
+    scale, modulus = length / steepness if steepness else 1.0, run.problem.modulus
+    return min(scale, 1 / (modulus * least_unit**2)) if modulus else scale

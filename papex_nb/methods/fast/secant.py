@@ -11,6 +11,7 @@ from papex_nb._jit import vector_kernel
 from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction
 from papex_nb.projection.cuts import Point
+from papex_nb.region import Region
 
 
 class Secant(NamedTuple):
@@ -20,17 +21,22 @@ class Secant(NamedTuple):
     skew: float  # The error of the trapezoid rule, over the bend: 0 for a quadratic, 1/2 at most.
 
 
-def secant(center: Point, trial: Point, direction: Direction) -> Secant:
+def secant(center: Point, trial: Point, direction: Direction, region: Region) -> Secant:
     """The trial point is cut by every active constraint, so both Lagrangians are known."""
     balanced = tuning.LARGEST_RESIDUAL * center.norms[0]
     trust = balanced / direction.residual if direction.residual > balanced else 1.0
-    return Secant(
+    if not trust:  # With a flat objective only the multipliers' proportions mean anything.
+        trust = 1 / (direction.multipliers[1:].sum() or 1.0)
+    step = Secant(
         *_secant(
             center.x, center.functions, center.values, center.gradients,
-            trial.x, trial.functions, trial.values, trial.gradients,
-            direction.multipliers, direction.ball_curvature, trust,
+            trial.x, trial.functions, trial.values, trial.gradients, direction.multipliers, trust,
         )
     )  # fmt: skip
+    if direction.ball_curvature:
+        squares = 1.0 if region.stretch is None else region.stretch**2
+        step.change[:] += trust * direction.ball_curvature * squares * step.move
+    return step
 
 
 class Smoothness:
@@ -48,6 +54,10 @@ class Smoothness:
         if step.bend > max(1e-12 * abs(value), 1e-3 * self._tol):  # Else the skew is rounding.
             self._kinks.append(step.skew > tuning.SKEW)
             self._is_quadratic &= step.skew < tuning.QUADRATIC_SKEW
+
+    @property
+    def has_kinks(self) -> bool:
+        return any(self._kinks)
 
     def watch_refused(self, step: Secant) -> None:
         self._is_quadratic &= not step.skew >= tuning.QUADRATIC_SKEW
@@ -74,12 +84,11 @@ class Smoothness:
 def _secant(
     x: Floats, functions: Ints, values: Floats, gradients: Floats,
     new_x: Floats, new_functions: Ints, new_values: Floats, new_gradients: Floats,
-    multipliers: Floats, ball_curvature: float, trust: float,
+    multipliers: Floats, trust: float,
 ) -> tuple[Floats, Floats, float, float]:  # fmt: skip
-    move, change = np.empty(len(x)), np.empty(len(x))
+    move, change = np.empty(len(x)), np.zeros(len(x))
     for j in range(len(x)):
         move[j] = new_x[j] - x[j]
-        change[j] = trust * ball_curvature * move[j]
     bend = error = 0.0
     new_place = 0
     for place in range(len(functions)):

@@ -35,7 +35,7 @@ def spot_check(run: Run, center: Point, length: float, *, stored: bool) -> None:
             cut = level_set.store.worst_contradiction(level_set.cut_slots, probe)
         else:
             cut = worst_contradiction(center, probe)
-        if cut and cut.excess > tuning.SPOT_EXCESS * run.tol:
+        if cut and cut.excess > tuning.SPOT_EXCESS * run.allowed_gap(center):
             stop = Contradicted(cut)
             if stop.status is Status.not_convex:
                 raise stop

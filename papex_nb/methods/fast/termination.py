@@ -1,118 +1,108 @@
-"""The termination test: when the default method may say solved, infeasible or unbounded.
+"""The termination test: when the default method may say solved or infeasible.
 
-With a known modulus or a bounded domain, the gap is proved outright. Otherwise no finite set of
-cuts can rule out a better point arbitrarily far away, and the proof must reach a distance that is
-long by every measure that the problem itself gives, so that units play no part.
+A proof must hold on the whole domain, outright or but for rounding. `reach.py` has the rule.
 """
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from papex_nb._arrays import Floats, norm
 from papex_nb._jit import vector_kernel
-from papex_nb.methods.core.proof import Proof, infeasibility_proof, write_out
+from papex_nb.methods.core.polish import polished
+from papex_nb.methods.core.proof import (
+    Proof,
+    Written,
+    infeasibility_claim,
+    multipliers_of,
+    write_out,
+)
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Stop
 from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction
 from papex_nb.methods.fast.penalty import Penalty
-from papex_nb.minorant import Minorant
+from papex_nb.methods.fast.witnesses import Witnesses
 from papex_nb.projection.cuts import Point, Weights
+from papex_nb.projection.halfspaces import seconds_left
+from papex_nb.reach import ROUNDING_SHARE, Reach
 from papex_nb.result import Status
 
 
+class _Examined(NamedTuple):
+    proof: Proof
+    written: Written
+    reach: Reach
+
+
 class Termination:
-    """Its measures are those of the centre that it last observed."""
+    def __init__(self, run: Run, penalty: Penalty) -> None:
+        self._run, self._penalty, self._witnesses = run, penalty, Witnesses(run)
+        run.oracle.watch = self._witnesses.watch
+        self._best_short_proof: Proof | None = None  # It reaches far enough, and misses otherwise.
+        self._latest: Reach | None = None
 
-    def __init__(self, run: Run, penalty: Penalty, start: Point) -> None:
-        self._run, self._penalty, self._start = run, penalty, start.without_gradients()
-        self._steepest_entries, self._steepest = np.zeros(len(start.x)), 0.0
-        self._horizon = tuning.UNBOUNDED_NORM * max(float(np.abs(start.x).max()), 1.0)
-        self._outright_room = run.region.diameter
-        if run.problem.modulus:
-            self._outright_room = min(self._outright_room, math.sqrt(run.tol / run.problem.modulus))
-        self._adequate: Proof | None = None
-        self.length = self.distance = 0.0
-        self.observe(start)
-
-    def observe(self, center: Point) -> None:
-        run, start = self._run, self._start
-        steepness, size, travel, rise = _survey(
-            center.x, center.gradients[0], start.x, self._steepest_entries
-        )
-        self._steepest, self.length = max(self._steepest, steepness), max(size, travel)
-        self.distance = self._distance(tuning.LENGTHS)
-        if modulus := run.problem.modulus:
-            terms = (center.value, rise, modulus / 2 * travel**2, -start.value)
-            if sum(terms) > 1e-8 * sum(map(abs, terms)) + 0.1 * run.tol:
-                raise Stop(
-                    Status.not_convex,
-                    f"The objective curves less than modulus={modulus:.3g} promises. Check the "
-                    "gradient against finite differences, and lower the modulus or leave it out.",
-                )
-        if size > self._horizon and not modulus:
-            self._check_unbounded(center, rise)
-
-    def _distance(self, lengths: float) -> float:
-        flat = self._run.tol / (tuning.FLATNESS * self._steepest) if self._steepest else 0.0
-        return max(lengths * self.length, flat) or math.inf
-
-    def _check_unbounded(self, center: Point, rise: float) -> None:
-        """`rise` is what the centre's own slope would add on the way back to the start."""
-        region = self._run.region
-        is_open = np.isinf(np.where(center.x > 0, region.outer_upper, region.outer_lower))
-        if region.has_ball or np.linalg.norm(center.x[is_open]) <= self._horizon:
-            return
-        sizes = np.abs(center.gradients[1:]) @ np.abs(center.x)
-        feasible = (center.values[1:] <= self._run.tol + 1e-12 * sizes).all()
-        if feasible and rise > tuning.STILL_FALLING * (self._start.value - center.value) > 0:
-            self._run.incumbent.move_to(center)
-            raise Stop(
-                Status.unbounded,
-                f"The objective is still falling, at {center.value:.3g}, at a feasible point "
-                f"{np.linalg.norm(center.x):.1e} from the origin. Look for a missing constraint or "
-                "a wrong sign; if the optimum really is so far, rescale x.",
-            )
+    @property
+    def has_reached(self) -> bool:
+        """Whether some proof has reached far enough, if only with a larger gap."""
+        return self._best_short_proof is not None
 
     def is_close(self, center: Point, direction: Direction, predicted: float) -> bool:
-        """A cheap test of a quasi-Newton direction, which spares most calls of `accepts`."""
+        """A cheap test of a quasi-Newton direction, which spares most calls of `solves`."""
         run, region, residual = self._run, self._run.region, direction.residual
-        if center.violation > run.tol:
+        if center.violation > run.tol or predicted > 10 * (tol := run.allowed_gap(center)):
             return False
-        if run.problem._gradients_are_estimated:
-            error = norm(run.problem._gradient_error(center.functions, direction.multipliers))
-            if residual <= error or predicted <= tuning.NOISE * run.tol:
-                return True
-        if residual**2 <= 2 * (run.problem.modulus or 0.0) * run.tol:
+        if run.problem._gradients_are_estimated and (
+            residual <= self.noise(center, direction) or predicted <= tuning.NOISE * tol
+        ):
             return True
         if region.has_ball:
-            room = min(region.radius - math.dist(center.x, region.center), self.distance)
-            return residual <= run.tol / room if room > 0 else predicted <= 10 * run.tol
-        if residual <= run.tol / self.distance:
             return True
+        if modulus := run.problem.modulus:
+            largest_unit = 1.0 if run.units is None else run.units.max()
+            if (residual / largest_unit) ** 2 <= 2 * modulus * tol:
+                return True
+        steepest = self._witnesses.longest_gradient() + direction.multipliers @ center.norms
+        steepest += direction.row_weights @ run.domain_rows.lengths
         ends = region.outer_lower, region.outer_upper
-        return region.bounded and _fall_in_box(center.x, direction.gradient, *ends) <= run.tol
+        return _fall(center.x, direction.gradient, *ends, ROUNDING_SHARE * steepest) <= tol
 
-    def accepts(self, center: Point, weights: Weights) -> bool:
-        """Say whether these weights show `center` to be a solution, and if so store the proof."""
-        run, tol = self._run, self._run.tol
-        proof = Proof(center, weights, tol, self.distance)
-        if center.violation > tol or (written := write_out(proof, run.problem)) is None:
+    def noise(self, center: Point, direction: Direction) -> float:
+        """Return the rounding in the Lagrangian's latest gradient, if that is an estimate."""
+        run = self._run
+        if not run.problem._gradients_are_estimated:
+            return 0.0
+        error = run.problem._gradient_error(center.functions, direction.multipliers)
+        return norm(error if run.units is None else error * run.units)
+
+    def solves(self, center: Point, weights: Weights, attainable_gap: float = 0.0) -> bool:
+        """If these weights show `center` to be a solution, conclude the run with them.
+
+        A proof that reaches far enough is kept even if its gap is only the attainable one.
+        """
+        run, tol, self._latest = self._run, self._run.allowed_gap(center), None
+        if center.violation > run.tol:
             return False
-        certificate, minorant = written
-        if run.problem._gradients_are_estimated:  # A slope within their rounding is as good as 0.
-            error = run.problem._gradient_error(certificate.functions, certificate.weights)
-            minorant = replace(minorant, slope=minorant.slope - minorant.slope.clip(-error, error))
-        is_outright = center.value - minorant.least_outright() <= tol
-        if not is_outright and (
-            self._outright_room < tuning.AS_GOOD_AS_UNBOUNDED * self.distance
-            or center.value - minorant.least_within(self.distance) > tol
-        ):
+        widest = max(tol, attainable_gap, run.noise)
+        found = self._examine(Proof(center, weights, tol, math.inf), center.value - widest, widest)
+        if found is None:
             return False
-        self._adequate = proof
-        if not is_outright and not self._is_flat(minorant):
+        proof, (certificate, minorant, _), reach = found
+        gap = center.value - minorant.least_outright()
+        if gap > tol:
+            if (base := center.value - reach.least) > widest:
+                return False
+            # Half of what is left of the tolerance buys distance.
+            gap = (max(base, 0.0) + (tol if base <= tol else widest)) / 2
+            if not (distance := reach.distance_for(center.value - gap)):
+                return False
+            proof = replace(self._with_witnesses(found, widest), distance=distance)
+        proof = replace(proof, gap=gap, is_conclusive=True)
+        if self._best_short_proof is None or gap <= max(tol, self._best_short_proof.gap):
+            self._best_short_proof = proof
+        if gap > tol or (proof.distance < math.inf and reach.outright_rounding() < tol / 4):
             return False
         # A small violation of a constraint in small units can buy a large fall below f*.
         of_constraints = certificate.functions >= 0
@@ -122,55 +112,106 @@ class Termination:
         run.incumbent.conclude(proof)
         return True
 
-    def _is_flat(self, minorant: Minorant) -> bool:
-        slope = minorant.split_slope(self.distance)[1]
-        steepest = np.maximum(self._steepest_entries, minorant.uncancelled)
-        return bool(
-            (slope <= tuning.FLATNESS_BY_VARIABLE * steepest + 1e-14 * steepest.max()).all()
-        )
-
-    def accepts_after_stall(self) -> bool:
-        """After a stall, store a proof that meets tol if not every precaution, if there is one."""
+    def solves_after_stall(self) -> bool:
+        """Conclude with the best proof that reaches far enough. Say whether it is within tol."""
         run = self._run
-        for proof in reversed(run.incumbent.candidates):
-            if self._adequate is None and proof.center.violation <= run.tol:
-                proof = replace(proof, distance=self._distance(tuning.LENGTHS_AFTER_STALL))
-                written = write_out(proof, run.problem)
-                if (
-                    written
-                    and proof.center.value - written[1].least_within(proof.distance) <= run.tol
-                ):
-                    self._adequate = proof
-        if self._adequate is not None:
-            run.incumbent.conclude(self._adequate)
-        return self._adequate is not None
+        for candidate in reversed(list(run.incumbent.candidates)):
+            if self.has_reached:
+                break
+            if self.solves(run.best, candidate.weights):
+                return True
+        if (proof := self._best_short_proof) is None:
+            return False
+        self._run.incumbent.conclude(proof)
+        return proof.gap <= self._run.allowed_gap(proof.center)
+
+    def _examine(self, proof: Proof, wanted: float, tol: float) -> _Examined | None:
+        """Add a proof up. If only its weights' rounding keeps it from a bound, polish them."""
+        found = None
+        for _ in range(1 + tuning.POLISHES):
+            if (better := self._add_up(proof, wanted, tol)) is None:
+                break
+            if found is not None and better.reach.unstopped_share >= found.reach.unstopped_share:
+                return better if better.reach.least >= wanted else found
+            found, self._latest = better, better.reach
+            if found.reach.least >= wanted or not self._is_cancelled(found.reach):
+                break
+            seconds_left(self._run.deadline)
+            if (next_proof := polished(*found)) is None:
+                break
+            proof = next_proof
+        return found
+
+    def _add_up(self, proof: Proof, wanted: float, tol: float) -> _Examined | None:
+        problem = self._run.problem
+        if (written := write_out(proof, problem)) is None:
+            return None
+        certificate, minorant, _ = written
+        if problem._gradients_are_estimated:  # A slope within their rounding is as good as 0.
+            error = problem._gradient_error(certificate.functions, certificate.weights)
+            minorant = replace(minorant, slope=minorant.slope - minorant.slope.clip(-error, error))
+        steepness = minorant.uncancelled
+        if minorant.least_outright() < wanted:
+            shown = self._witnesses.steepness(proof.center, self._multipliers(proof), tol)
+            steepness = np.maximum(steepness, shown)
+        reach = Reach(minorant, steepness, tol)
+        return _Examined(proof, written._replace(minorant=minorant), reach)
+
+    def _multipliers(self, proof: Proof) -> Floats:
+        of_objective, of_others = multipliers_of(proof.weights, self._run.oracle.constraint_count)
+        if proof.kind == "optimality":
+            return np.append(of_others, of_objective) / of_objective
+        return np.append(of_others, 0.0) / (of_others.sum() or 1.0)
+
+    def _with_witnesses(self, found: _Examined, tol: float) -> Proof:
+        proof, minorant = found.proof, found.reach.minorant
+        needed = found.reach.is_rounding * np.abs(found.reach.remainder) / ROUNDING_SHARE
+        needed[needed <= minorant.uncancelled] = 0.0
+        cuts = self._witnesses.showing(needed, proof.center, self._multipliers(proof), tol)
+        return replace(proof, witnesses=cuts)
+
+    def _in_run_units(self, slopes: Floats) -> Floats:
+        return slopes if self._run.units is None else slopes * self._run.units
+
+    def _is_cancelled(self, reach: Reach) -> bool:
+        """Say whether the slopes that are left are all near the rounding of the steepest one."""
+        left = self._in_run_units(np.abs(reach.remainder))[reach.is_unstopped]
+        steepest = self._in_run_units(reach.steepness).max()
+        return bool(len(left) and left.max() <= tuning.CANCELLED * steepest)
+
+    def neglected_variables(self) -> Floats | None:
+        """Return longer units for variables whose slope the latest projection could not see."""
+        if (reach := self._latest) is None or not self._is_cancelled(reach):
+            return None
+        steepness = self._in_run_units(reach.steepness)
+        ratios = np.where(reach.is_unstopped, steepness.max() / steepness, 1.0)
+        return ratios.clip(1.0, tuning.LARGEST_STRETCH) if ratios.max() > 4 else None
 
     def check_infeasible(self, center: Point, weights: Weights) -> float:
         """Stop if the constraints' cuts exclude every point. Return the violation they prove."""
-        run = self._run
-        proof = infeasibility_proof(center, weights, run.problem)
-        if proof is None:
+        run, latest = self._run, self._latest
+        proof = Proof(center, weights, math.nan, math.nan, kind="infeasibility")
+        if (found := self._examine(proof, np.finfo(float).tiny, run.tol)) is None:
             return 0.0
-        if proof.distance < math.inf:
-            flat = -proof.gap / (tuning.FLATNESS * _steepest_constraint(self._start, weights))
-            distance = max(tuning.LENGTHS * self.length, flat)
-            if (
-                proof.distance < distance
-                or run.region.diameter < tuning.AS_GOOD_AS_UNBOUNDED * distance
-            ):
-                return 0.0
-        if -proof.gap <= 0.9 * run.tol or (
+        if found.reach.minorant.height <= 0:
+            self._latest = latest
+        if (claim := infeasibility_claim(found.proof, found.reach)) is None:
+            return 0.0
+        if -claim.gap <= 0.9 * run.tol or (
             run.problem._gradients_are_estimated
-            and -proof.gap <= tuning.DOUBT_OF_DIFFERENCES * _mean_constraint_size(weights)
+            and -claim.gap <= tuning.DOUBT_OF_DIFFERENCES * _mean_constraint_size(weights)
         ):
-            return -proof.gap
-        run.incumbent.conclude(proof)
-        where = "" if math.isinf(proof.distance) else f" within {proof.distance:.1e} of x"
+            return -claim.gap
+        if claim.distance < math.inf and found.reach.outright_rounding() < -claim.gap / 4:
+            return 0.0
+        run.incumbent.conclude(claim)
+        where = "" if math.isinf(claim.distance) else f" within {claim.distance:.1e} of x"
+        further = " Only rounding limits that distance." if where else ""
         raise Stop(
             Status.infeasible,
-            f"Every point of the domain{where} violates a constraint by at least {-proof.gap:.3g}. "
-            "The certificate's functions are the constraints in conflict: check their signs, or "
-            "relax one.",
+            f"Every point of the domain{where} violates a constraint by at least {-claim.gap:.3g}."
+            f"{further} The certificate's functions are the constraints in conflict: check their "
+            "signs, or relax one.",
         )
 
 
@@ -183,36 +224,10 @@ def _mean_constraint_size(weights: Weights) -> float:
     return float(np.average(sizes, weights=shares)) if shares.any() else 0.0
 
 
-def _steepest_constraint(start: Point, weights: Weights) -> float:
-    """Average, with the proof's weights, each constraint's steepness at its cut or the start."""
-    at_start = dict(zip(start.functions, start.norms, strict=True))
-    total = steepness = 0.0
-    for point, place, function, weight in zip(*weights[:4], strict=True):
-        if function >= 0:
-            total += weight
-            steepness += weight * max(point.norms[place], at_start.get(function, 0.0))
-    return float(np.divide(steepness, total)) or math.inf
-
-
 @vector_kernel
-def _fall_in_box(x: Floats, gradient: Floats, lower: Floats, upper: Floats) -> float:
+def _fall(x: Floats, gradient: Floats, lower: Floats, upper: Floats, negligible: float) -> float:
     fall = 0.0
     for j in range(len(x)):
-        fall += max(gradient[j] * (x[j] - lower[j]), gradient[j] * (x[j] - upper[j]))
+        if abs(gradient[j]) > negligible:
+            fall += gradient[j] * (x[j] - (lower[j] if gradient[j] > 0 else upper[j]))
     return fall
-
-
-@vector_kernel
-def _survey(
-    x: Floats, gradient: Floats, start: Floats, steepest_entries: Floats
-) -> tuple[float, float, float, float]:
-    """Return |gradient|, |x|, |start - x| and the slope times the way back to the start."""
-    steepness = size = travel = rise = 0.0
-    for j in range(len(x)):
-        steepest_entries[j] = max(steepest_entries[j], abs(gradient[j]))
-    for j in range(len(x)):
-        steepness += gradient[j] ** 2
-        size += x[j] ** 2
-        travel += (start[j] - x[j]) ** 2
-        rise += gradient[j] * (start[j] - x[j])
-    return math.sqrt(steepness), math.sqrt(size), math.sqrt(travel), rise

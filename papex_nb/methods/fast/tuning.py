@@ -114,27 +114,41 @@ GROW = 2.0  # Of the depth, from the second descent in a row.
 GROWTH_CUT = 4.0  # Of the growth guess, once it is refuted. The paper's factor.
 LARGEST_PROBE_RISE = 1e6  # In depths. The cut of a worse trial point says little about the centre.
 RADIUS_GROWTH = 16.0  # Of the trust radius, when a proof at the least depth is not yet conclusive.
-# Only rounding leaves a trust radius this many times what the termination test asks for.
-LARGEST_RADIUS = 1e9
+# Only rounding leaves a proof inconclusive once the trust radius has grown so many times.
+LARGEST_STRETCH_OF_RADIUS = 1e40
 ATTAINABLE_DEPTH = 64.0  # The least depth, in units of the merit's rounding, if tol is below that.
 MOST_IDLE_STAGES = 400  # In a row with no oracle call. Bisection over all floats needs fewer.
 
-# The termination test, where neither a modulus nor the domain bounds the distance to an optimum.
+# The variables' units.
 
-# The proof reaches this many times as far as x is from the origin and from the start,
+FIRST_CALIBRATION, CALIBRATION_GROWTH = 8, 4
+CALIBRATION_ROUNDS = 5
+CALIBRATION_LENGTH = 0.25
+FIRST_LOOK, LOOK_GROWTH, MOST_LOOKS = 24, 2, 3
+LEAST_SLOPES, GROSS_RATIO = 4, 1e3
+UNEVEN_GIVEN_UNITS = 2.2, 256.0
+UNEVEN_UNITS = 1.5, 16.0
+PINNED = 1e-6
+OUTLIER = 8.0
+WIDE_SCALES = 2.0
+UNEVEN_SCALES = 1.3
+DIAGONAL_AGREEMENT = 1.7
+BALANCED_FLOATS = 2**19
+LARGEST_STRETCH = 1e8
+MOST_STRETCHES = 8
+
+# The termination test.
+
+WITNESS_FLOATS = 2**18
+POLISHES = 3
+CANCELLED = 1e-11
+# A run that ends early states its gap for this many times as far as x is from the origin and from
+# the start.
 LENGTHS = 100.0
-# and far enough that its slope is this share of the steepest gradient at any centre,
-FLATNESS = 1e-8
-# and its slope in each variable is this share of that variable's steepest, whatever its unit.
-FLATNESS_BY_VARIABLE = 1e-5
-# If rounding stops the run, a proof that reaches only this many lengths will do.
-LENGTHS_AFTER_STALL = 10.0
-# A domain or a modulus that leaves this many times more room than that is as good as none.
-AS_GOOD_AS_UNBOUNDED = 1e6
 # A feasible x with |x| >= UNBOUNDED_NORM * max(|x0|, 1) shows an unbounded problem, if its slope
 # still accounts for this share of the fall so far: true of -log x, and not of a function that
-# levels off.
-UNBOUNDED_NORM, STILL_FALLING = 1e16, 0.01
+# levels off. If rounding stops the run first, the second norm will do.
+UNBOUNDED_NORM, UNBOUNDED_NORM_AFTER_STALL, STILL_FALLING = 1e30, 1e16, 0.01
 # A cut from differences may err by this share of its own value, by the time that it reaches zero.
 # A conflict that is smaller than that shows nothing.
 DOUBT_OF_DIFFERENCES = 1e-4

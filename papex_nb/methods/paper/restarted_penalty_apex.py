@@ -104,7 +104,7 @@ class PaperMethod:
             run.incumbent.keep(proof)  # Line 14.
             run.history.count("stages")
             # The second test follows from the first unless gamma1 is below 2.
-            if proof.gap < run.tol and center.violation <= run.tol:
+            if proof.gap < run.allowed_gap(center) and center.violation <= run.tol:
                 run.incumbent.conclude(proof)  # The certificate is about this centre, not the next.
                 return
             if gap == least_gap and best is center:

@@ -38,8 +38,9 @@ def test_shared_basis_oracle_matches_the_formula_and_ignores_rotation():
     rotated = px.SharedBasisQCQP(eigenvalues, c, d, basis=basis)
     require_formula(rotated, basis * eigenvalues[:, None, :] @ basis.T, c, d)
     in_basis = px.SharedBasisQCQP(eigenvalues, c @ basis, d)
-    for method in ("fast", "paper"):
-        one, other = (px.solve(problem, method=method) for problem in (rotated, in_basis))
+    # The default method finds a diagonal Hessian, so only its answers agree, and not its steps.
+    for method, tol in (("fast", 1e-13), ("paper", 1e-6)):
+        one, other = (px.solve(problem, method=method, tol=tol) for problem in (rotated, in_basis))
         assert one.x @ basis == pytest.approx(other.x, abs=1e-6)
 
 

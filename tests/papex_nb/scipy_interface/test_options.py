@@ -1,5 +1,7 @@
 """The options and callbacks of `minimize`."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -17,10 +19,12 @@ def on_disc(minimize, **keywords):
 
 
 def test_ftol_overrides_tol(minimize):
-    loose, tight = on_disc(minimize, tol=1e-1), on_disc(minimize, tol=1e-10)
+    # Without bounds, a proof reaches as far as rounding allows at either tolerance.
+    in_box = partial(on_disc, minimize, bounds=[(-2, 2)] * 3)
+    loose, tight = in_box(tol=1e-1), in_box(tol=1e-10)
     assert loose.nfev < tight.nfev
     assert tight.gap <= 1e-10
-    assert on_disc(minimize, tol=1e-1, options={"ftol": 1e-10}).nfev == tight.nfev
+    assert in_box(tol=1e-1, options={"ftol": 1e-10}).nfev == tight.nfev
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])

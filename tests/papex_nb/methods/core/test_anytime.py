@@ -52,7 +52,7 @@ def assert_true_to_its_word(result, problem):
 @each_method
 @pytest.mark.parametrize("kinked", [False, True])
 @pytest.mark.parametrize("domain", [None, px.Box(-4, 4)], ids=["free", "box"])
-@pytest.mark.parametrize("limit", [5, 12, 30])
+@pytest.mark.parametrize("limit", [5, 12, 16])
 def test_max_oracle_calls(method, kinked, domain, limit):
     calls = []
     problem = planted(lambda: calls.append(1), kinked=kinked, domain=domain)

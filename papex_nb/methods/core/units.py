@@ -1,0 +1,99 @@
+"""Units for the variables, in which gradients and rows have entries of one size."""
+
+import math
+
+import numpy as np
+
+from papex_nb._arrays import Floats, Ints
+from papex_nb._jit import kernel
+
+# Sweeps over the entries: at most so many, and within this many operations.
+_MOST_SWEEPS, _WORK = 200, 2**24
+_SETTLED = 1.05
+# A column that is this many times the median, or this many times less, is not so by chance.
+_STEEP, _FAINT = 2.0**8, 2.0**11
+_VANISHED = 2.0**44  # A gradient's entry that is this much less may be the rounding of a zero.
+# The ratio of the quartiles of |N(0, 1)|, and the ratio that is worth new units if it is certain.
+_QUARTILES_BY_CHANCE, _WORTHWHILE = 3.6, 2.0
+_LARGEST_UNIT = 2.0**200  # Its square, times a gradient's, stays finite.
+
+
+def balancing_ratios(rows: tuple[Ints, Ints, Floats], gradients: Floats) -> Floats | None:
+    """Return what to multiply each unit by, or None if chance would explain the columns' sizes.
+
+    The ratios give each row and each column nonzero entries of mean square 1. Those scaled entries
+    are the same whatever units the variables and the functions came in.
+    """
+    starts, columns, _ = rows
+    entries = starts[-1] + gradients.size
+    ratios, counts = _balance(*rows, gradients, min(max(_WORK // (entries + 1), 2), _MOST_SWEEPS))
+    if len(seen := np.flatnonzero(counts)) < 2:
+        return None
+    low, middle, high = quartiles(ratios[seen])
+    ratios = np.where(counts, ratios / middle, 1.0)
+    doubt = (1 + 6 / math.sqrt(len(seen))) / math.sqrt(np.median(counts[seen]))
+    if high / low <= _WORTHWHILE * _QUARTILES_BY_CHANCE**doubt:
+        is_in_rows = np.bincount(columns[: starts[-1]], minlength=len(ratios)) > 0
+        is_faint = np.where(
+            is_in_rows, ratios > _STEEP**1.5, (ratios > _FAINT * len(seen)) & (ratios < _VANISHED)
+        )
+        is_outlier = (ratios < 1 / _STEEP) | is_faint
+        if not is_outlier.any():
+            return None
+        ratios[~is_outlier] = 1.0
+    else:  # An entry may be small by chance, and too long a unit does more harm than too short.
+        longest = high * (high / low) ** 0.5
+        ratios[(longest < ratios) & (ratios < _FAINT * len(seen) * longest)] = longest
+    return ratios if np.isfinite(ratios).all() else None
+
+
+def quartiles(numbers: Floats) -> Floats:
+    """Return the three quartiles, of a sample if there are many numbers."""
+    sample = np.sort(numbers[:: len(numbers) // 2048 + 1])
+    return sample[[len(sample) * quarter // 4 for quarter in (1, 2, 3)]]
+
+
+def rescaled(units: Floats | None, ratios: Floats) -> Floats:
+    """Return new units, as powers of two, in which a point or a gradient has the same digits."""
+    wanted = ratios if units is None else units * ratios
+    return np.exp2(np.round(np.log2(wanted.clip(1 / _LARGEST_UNIT, _LARGEST_UNIT))))
+
+
+@kernel
+def _balance(
+    starts: Ints, columns: Ints, entries: Floats, gradients: Floats, sweeps: int
+) -> tuple[Floats, Ints]:
+    """Sinkhorn's iteration on the squares. Return the columns' factors and counts of nonzeros."""
+    n = gradients.shape[1]
+    ratios, counts, everyone = np.ones(n), np.zeros(n, np.int64), np.arange(n)
+    for _ in range(sweeps):
+        squares = np.zeros(n)
+        counts[:] = 0
+        for i in range(len(starts) - 1):
+            row = slice(starts[i], starts[i + 1])
+            _add_unit_row(squares, counts, ratios, columns[row], entries[row])
+        for gradient in gradients:
+            _add_unit_row(squares, counts, ratios, everyone, gradient)
+        largest_change = 1.0
+        for j in range(n):
+            if squares[j]:
+                change = math.sqrt(counts[j] / squares[j])
+                ratios[j] *= change
+                largest_change = max(largest_change, change, 1 / change)
+        if largest_change < _SETTLED:
+            break
+    return ratios, counts
+
+
+@kernel
+def _add_unit_row(
+    squares: Floats, counts: Ints, ratios: Floats, columns: Ints, entries: Floats
+) -> None:
+    total, nonzeros = 0.0, 0
+    for k in range(len(entries)):
+        total += (entries[k] * ratios[columns[k]]) ** 2
+        nonzeros += entries[k] != 0.0
+    if nonzeros > 1 and total > 0.0:  # One entry alone compares no variable with another.
+        for k in range(len(entries)):
+            squares[columns[k]] += (entries[k] * ratios[columns[k]]) ** 2 * (nonzeros / total)
+            counts[columns[k]] += entries[k] != 0.0

@@ -1,0 +1,80 @@
+"""How far the run has come, and what that shows: an unbounded problem, or too large a modulus."""
+
+import math
+
+import numpy as np
+
+from papex_nb._arrays import Floats
+from papex_nb._jit import vector_kernel
+from papex_nb.methods.core.run import Run
+from papex_nb.methods.core.stops import Stop
+from papex_nb.methods.fast import tuning
+from papex_nb.projection.cuts import Point
+from papex_nb.result import Status
+
+_OWN_UNITS = np.empty(0)
+
+
+class Travel:
+    """Its measures are those of the centre that it last observed."""
+
+    def __init__(self, run: Run, start: Point) -> None:
+        self._run, self._start, self._start_value = run, start.given_x, start.value
+        self._start_size = max(float(np.abs(self._start).max()), 1.0)
+        self.length = 0.0  # From the origin or the start, whichever is more, in the run's units.
+        self.moved = 0.0  # From the start.
+        self.distance = 0.0  # For which a gap is stated if the run ends early.
+        self.observe(start)
+
+    def observe(self, center: Point, horizon: float = tuning.UNBOUNDED_NORM) -> None:
+        run, units = self._run, _OWN_UNITS if center.units is None else center.units
+        length, self.moved, size, travel, rise = _survey(
+            center.x, center.gradients[0], self._start, units
+        )
+        self.length = max(length, self.moved)
+        self.distance = tuning.LENGTHS * (max(size, travel) or 1.0)
+        if modulus := run.problem.modulus:
+            terms = (center.value, rise, modulus / 2 * travel**2, -self._start_value)
+            if sum(terms) > 1e-8 * sum(map(abs, terms)) + 0.1 * run.allowed_gap(center):
+                raise Stop(
+                    Status.not_convex,
+                    f"The objective curves less than modulus={modulus:.3g} promises. Check the "
+                    "gradient against finite differences, and lower the modulus or leave it out.",
+                )
+        elif size > horizon * self._start_size:
+            self._check_unbounded(center, rise, horizon * self._start_size)
+
+    def _check_unbounded(self, center: Point, rise: float, far: float) -> None:
+        """`rise` is what the centre's own slope would add on the way back to the start."""
+        region, x = self._run.problem._region, center.given_x
+        is_open = np.isinf(np.where(x > 0, region.outer_upper, region.outer_lower))
+        if region.has_ball or np.linalg.norm(x[is_open]) <= far:
+            return
+        sizes = np.abs(center.gradients[1:]) @ np.abs(center.x)
+        feasible = (center.values[1:] <= self._run.tol + 1e-12 * sizes).all()
+        if feasible and rise > tuning.STILL_FALLING * (self._start_value - center.value) > 0:
+            self._run.incumbent.move_to(center)
+            raise Stop(
+                Status.unbounded,
+                f"The objective is still falling, at {center.value:.3g}, at a feasible point "
+                f"{np.linalg.norm(x):.1e} from the origin. Look for a missing constraint or "
+                "a wrong sign; if the optimum really is so far, rescale x.",
+            )
+
+
+@vector_kernel
+def _survey(
+    x: Floats, gradient: Floats, start: Floats, units: Floats
+) -> tuple[float, float, float, float, float]:
+    """Return |x| and |start - x|, both again in the given units, and the rise on the way back."""
+    size = travel = given_size = given_travel = rise = 0.0
+    for j in range(len(x)):
+        unit = units[j] if len(units) else 1.0
+        back = start[j] / unit - x[j]
+        size, travel = size + x[j] ** 2, travel + back**2
+        given_size, given_travel = (
+            given_size + (unit * x[j]) ** 2,
+            given_travel + (unit * back) ** 2,
+        )
+        rise += gradient[j] * back
+    return math.sqrt(size), math.sqrt(travel), math.sqrt(given_size), math.sqrt(given_travel), rise

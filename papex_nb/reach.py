@@ -1,0 +1,151 @@
+"""How far a proof must reach, for the termination test and for `verify` alike.
+
+A weighted sum of cuts bounds f everywhere only if the domain or a modulus stops its slope, or the
+slope is zero. Rounding never leaves it at zero, so each variable's slope is held against the slopes
+in that same variable which it is the remainder of. No unit, origin or start enters that ratio.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from papex_nb._arrays import EPS, Floats, norm
+from papex_nb.certificate import OBJECTIVE, Certificate
+from papex_nb.minorant import Minorant
+
+# A slope is rounding if it is at most this share of its variable's steepness: a few hundred units
+# in the last place, which is what an oracle's own sums and a projection leave.
+ROUNDING_SHARE = 1e-13
+# A cut shows a variable's steepness in full if it lies within this many tolerances of its function
+# at x, and in proportion if it lies lower. So a steep and distant start shows next to nothing.
+NEARBY = 1e6
+# Constraints and rows are dependent if some sum of them, each at unit length, is this short.
+_DEPENDENT = 1e-11
+
+
+def shown_steepness(multipliers: Floats, depths: Floats, gradients: Floats, tol: float) -> Floats:
+    """Return what each cut shows of each variable, given its function's weight and its depth."""
+    shares = np.minimum(multipliers, NEARBY * tol / np.maximum(depths, 1e-300 * tol))
+    return shares[:, None] * np.abs(gradients)
+
+
+def steepness_of(
+    proof: Certificate, minorant: Minorant, gradients: Floats, at_x: Floats, tol: float
+) -> Floats:
+    """Return each variable's steepness near x. The cuts of weight 0 are there to show it."""
+    if not len(shown := np.flatnonzero(proof.weights == 0)):
+        return minorant.uncancelled
+    functions, points = proof.functions[shown], proof.points[proof.point_of_cut[shown]]
+    multipliers = np.bincount(proof.functions + 1, proof.weights)[functions + 1]
+    heights = proof.values[shown] + np.einsum("kj,kj->k", gradients[shown], proof.x - points)
+    each = shown_steepness(multipliers, np.abs(at_x[shown] - heights), gradients[shown], tol)
+    return np.maximum(minorant.uncancelled, each.max(axis=0))
+
+
+@dataclass(frozen=True)
+class Reach:
+    """A minorant, with the steepness that its slope is held against."""
+
+    minorant: Minorant
+    steepness: Floats
+    tol: float
+
+    @cached_property
+    def _push(self) -> Floats | float:
+        """The part of the slope that a ball's surface holds."""
+        minorant, rounding = self.minorant, ROUNDING_SHARE * self.steepness
+        region, slope = minorant.region, minorant.slope
+        if not region.has_ball:
+            return 0.0
+        inward = region.center - minorant.x
+        low, high = slope - rounding, slope + rounding
+        # The best multiplier m is the one for which the nearest slope to m * inward is m * radius long.
+        least, most = (
+            norm(ends) / region.radius for ends in (np.clip(0, low, high), abs(slope) + rounding)
+        )
+        while (
+            most > least * (1 + 4 * EPS) > 0
+            and region.radius**2 * (most - least) ** 2 > 1e-6 * self.tol * least
+        ):
+            middle = math.sqrt(least) * math.sqrt(most)
+            is_above = norm(np.clip(middle * inward, low, high)) > middle * region.radius
+            least, most = (middle, most) if is_above else (least, middle)
+        return least * inward
+
+    @cached_property
+    def remainder(self) -> Floats:
+        return self.minorant.slope - self._push
+
+    @cached_property
+    def is_rounding(self) -> NDArray[np.bool_]:
+        return np.abs(self.remainder) <= ROUNDING_SHARE * self.steepness
+
+    @cached_property
+    def levelled(self) -> Minorant:
+        """The minorant without the remainders that are rounding."""
+        minorant, is_rounding = self.minorant, self.is_rounding
+        slope = np.where(is_rounding, self._push, minorant.slope)
+        return replace(minorant, slope=slope, uncancelled=~is_rounding * minorant.uncancelled)
+
+    @cached_property
+    def least(self) -> float:
+        """The bound that holds on the whole domain, but for rounding."""
+        return self.levelled.least_outright()
+
+    @cached_property
+    def is_unstopped(self) -> NDArray[np.bool_]:
+        """Which variables have a real slope that no bound stops before it matters."""
+        region, x, slope = self.minorant.region, self.minorant.x, ~self.is_rounding * self.remainder
+        rooms = np.where(slope > 0, x - region.outer_lower, region.outer_upper - x)
+        rooms = np.minimum(rooms, 2 * region.radius)
+        return (slope != 0) & (np.abs(slope) * np.where(slope != 0, rooms, 0.0) > self.tol / len(x))
+
+    @cached_property
+    def unstopped_share(self) -> float:
+        """The sum of those slopes, each as a share of its variable's steepness."""
+        is_unstopped = self.is_unstopped
+        return float((np.abs(self.remainder[is_unstopped]) / self.steepness[is_unstopped]).sum())
+
+    def outright_rounding(self) -> float:
+        """Return what the slopes' last digits alone take off a bound on the whole domain."""
+        flat = np.zeros_like(self.steepness)
+        rounding = replace(self.minorant, height=0.0, slope=flat, uncancelled=self.steepness)
+        return -replace(rounding, mean_offset=flat, variance=0.0).least_outright()
+
+    def distance_for(self, bound: float) -> float:
+        """Return about the longest distance within which `bound` holds with all rounding paid."""
+        minorant = self.minorant
+        rates = np.abs(self.remainder[self.is_rounding])
+        rate = norm(rates) + minorant.slope_error
+        distance = min((self.least - bound) / rate, 1e300) if rate else 1e300
+        while distance > 1e-300:
+            if minorant.least_within(distance) >= bound:
+                return distance
+            distance /= 4
+        return 0.0
+
+
+def has_idle_weight(proof: Certificate, gradients: Floats, reach: Reach) -> bool:
+    """Say whether constraints and rows cancel each other, as an equality's two sides do.
+
+    They can then take any weight, and so pass any slope of the objective off as their rounding.
+    """
+    is_constraint = (proof.functions != OBJECTIVE) & (proof.weights > 0)
+    functions, which = np.unique(proof.functions[is_constraint], return_inverse=True)
+    is_seen = reach.is_rounding & (reach.steepness > 0)
+    terms = proof.weights[is_constraint, None] * gradients[np.ix_(is_constraint, is_seen)]
+    sums, sizes = np.zeros((2, len(functions), is_seen.sum()))
+    np.add.at(sums, which, terms)
+    np.add.at(sizes, which, np.abs(terms))
+    is_used = proof.row_weights > 0
+    rows = proof.row_weights[is_used, None] * reach.minorant.region.rows[np.ix_(is_used, is_seen)]
+    sums, sizes = (
+        np.vstack(parts) / reach.steepness[is_seen] for parts in ((sums, rows), (sizes, abs(rows)))
+    )
+    # Only what makes up a good part of some variable's steepness can have inflated it.
+    matters = sizes.max(axis=1, initial=0.0) > 1e-3 / max(len(sizes), 1)
+    units = sums[matters] / np.linalg.norm(sizes[matters], axis=1, keepdims=True)
+    return bool(len(units)) and np.linalg.matrix_rank(units, tol=_DEPENDENT) < len(units)
