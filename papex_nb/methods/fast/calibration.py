@@ -25,16 +25,30 @@ from papex_nb.reach import ROUNDING_SHARE
 class Calibration:
     def __init__(self, run: Run, is_guessed: bool) -> None:
         """`is_guessed` says that the units are no longer the given ones, but a rough guess."""
-        self._run, self._is_guessed = run, is_guessed
+        self._run = run
         self._random = np.random.default_rng(0)
         self.due = (
             0 if is_guessed else tuning.FIRST_CALIBRATION * (1 if run.problem.dimension >= 8 else 4)
         )  # An oracle call.
         self._steps: deque[Secant] = deque(maxlen=2)
-        self._watched, self._next_look = 0, 2
+        self._watched = 0
+        self._next_look: float = 2
+
+    @property
+    def is_owed(self) -> bool:
+        return not self.due
+
+    def is_due(self, is_slow: bool) -> bool:
+        return (self.is_owed and self._watched >= 2) or (
+            is_slow and not self.is_owed and self._run.oracle.calls >= self.due
+        )
 
     def watch(self, step: Secant) -> None:
         self._watched += 1
+        # Short steps on a function that is not quadratic would agree on a passing curvature.
+        if step.skew > tuning.QUADRATIC_SKEW and step.bend > self._run.allowed_gap(self._run.best):
+            self._next_look = math.inf
+            self._steps.clear()
         if self._watched >= self._next_look - 1:
             self._steps.append(step)
 
@@ -56,7 +70,7 @@ class Calibration:
         self.due = max(self.due, tuning.CALIBRATION_GROWTH * self._run.oracle.calls)
         return ratios if ratios.max() > 1.1 * ratios.min() else None
 
-    def ratios(
+    def from_probes(
         self, center: Point, direction: Direction, scales: Floats, length: float
     ) -> Floats | None:
         """Return what to multiply the scales by, or None if they are as good as can be told."""
@@ -120,12 +134,10 @@ class Calibration:
         is_wide = high / low > tuning.WIDE_SCALES ** (1 + 2 / math.sqrt(count))
         if _is_diagonal(moves, changes, is_curved & ~is_pinned.any(axis=0)):
             if high / low > tuning.UNEVEN_SCALES or is_outlier.any() or not self.due:
-                self._is_guessed = True
                 return ratios, not (is_wide or is_outlier.any())
             return None, True
-        self._is_guessed |= is_wide
         is_off = high / low > 1.25 * 1.6 ** (len(moves) ** -0.5 * (1 + 2 / math.sqrt(count)))
-        if self._is_guessed and (is_off or not self.due):
+        if is_off or self.is_owed:
             return ratios, not (is_wide or is_outlier.any())
         return (np.where(is_outlier, ratios, 1.0), False) if is_outlier.any() else (None, True)
 

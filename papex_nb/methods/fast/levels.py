@@ -72,7 +72,7 @@ class Levels:
                 least_depth = tuning.ATTAINABLE_DEPTH * resolution
             self._depth = max(self._depth, least_depth)
             at_least_depth, calls_before = self._depth == least_depth, run.oracle.calls
-            if self._next_look <= calls_before and not at_least_depth:
+            if self._next_look <= calls_before and self._depth > 4 * least_depth:
                 self._look_at_units(center)
             search = self._stage(center)
             certified = certify_or_descend(search, search.goal)
@@ -127,7 +127,7 @@ class Levels:
             keeps_cuts=True,
             goal=upper - tuning.DESCENT * self._depth,
             largest_rise=tuning.LARGEST_PROBE_RISE,
-            avoids_poles=True,
+            avoids_poles=run.problem.domain is not None,
         )
 
     def _after_descent(self, search: Search) -> None:

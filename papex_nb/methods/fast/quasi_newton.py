@@ -1,5 +1,6 @@
 """Quasi-Newton steps on the penalty function, for as long as the problem behaves smoothly."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -16,6 +17,7 @@ from papex_nb.methods.fast.limited_model import LimitedModel
 from papex_nb.methods.fast.line_search import line_search
 from papex_nb.methods.fast.metric import Metric
 from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.methods.fast.refinement import Blend, magnification, room_for
 from papex_nb.methods.fast.scaling import NewUnits
 from papex_nb.methods.fast.secant import Secant, Smoothness, secant
 from papex_nb.methods.fast.termination import Termination
@@ -27,7 +29,7 @@ from papex_nb.projection.cuts import Point
 class QuasiNewton:
     def __init__(
         self, run: Run, penalty: Penalty, termination: Termination, keeper: CutKeeper,
-        travel: Travel,
+        travel: Travel, *, keeps_units: bool = False,
     ) -> None:  # fmt: skip
         self._keeper, self._travel, start = keeper, travel, run.best
         self._run, self._penalty, self._termination = run, penalty, termination
@@ -42,6 +44,7 @@ class QuasiNewton:
         self._model: DenseModel | LimitedModel = model(run, self._metric)
         self._boundary, self.last_decrease = Boundary(run.region), 0.0
         self._calibration, self._has_curved = Calibration(run, run.units is not None), False
+        self._keeps_units = keeps_units
 
     def change_units(self, ratios: Floats) -> None:
         """Go on after the run's units were multiplied by these ratios."""
@@ -50,14 +53,17 @@ class QuasiNewton:
         self._model = type(self._model)(self._run, self._metric)
         self._boundary.region = self._run.region
 
-    def descend(self, center: Point) -> bool:
+    def descend(self, center: Point, patience: int | None = None) -> bool:
         """Step from `center` until it is solved (True) or the steps stop paying (False)."""
         run, penalty, termination = self._run, self._penalty, self._termination
         self._keeper.begin_steps(center)
         self._travel.observe(center)
         recent = deque([center.without_gradients()], maxlen=tuning.WINDOW)
-        best = center
-        smoothness = Smoothness(len(center.x), run.allowed_gap(center))
+        best, is_minute = center, False
+        usual = tuning.PATIENCE + tuning.PATIENCE_PER_VARIABLE * len(center.x)
+        smoothness = Smoothness(
+            patience or min(usual, tuning.MOST_PATIENCE), run.allowed_gap(center)
+        )
         while (direction := self._model.direction(center, penalty.allowance)) is not None:
             run.history.count("inner_steps")
             predicted = self._adapt_penalty(center, direction)
@@ -67,15 +73,15 @@ class QuasiNewton:
                 center, weights
             ):
                 return True
-            if not smoothness.holds(direction.residual, predicted):
+            reach = norm(direction.step)
+            is_minute = reach <= tuning.MINUTE_STEP * self._travel.length
+            if not smoothness.holds(direction.residual, predicted, is_minute):
                 break
-            scales = 1.0 if self._metric.diagonal is None else self._metric.diagonal
-            if (ratios := self._calibration.from_steps(scales)) is not None:
-                self._metric.stretch(ratios)
-                raise NewUnits(scales * ratios, center)
-            if self._is_time_to_calibrate(smoothness):
-                self._calibrate(center, direction)
-            penalty.horizon = tuning.HORIZON * norm(direction.step)
+            if self._finds_scales:
+                self._stretch(self._calibration.from_steps(self._scales), center)
+                if self._has_curved and self._calibration.is_due(smoothness.is_slow):
+                    self._calibrate(center, direction)
+            penalty.horizon = tuning.HORIZON * reach
             noise = termination.noise(center, direction)
             found = line_search(
                 run, penalty, self._keeper, recent, direction.step, predicted, self._boundary
@@ -106,41 +112,77 @@ class QuasiNewton:
             run.history.estimate(merit, merit - predicted, penalty.weight)
             best = center if merit <= penalty(best) else best
             run.end_step(best)
-        if (
-            direction is not None
-            and self._calibration.due == 0
-            and self._travel.moved > 0
-            and not self._metric.is_whitened
-        ):
+        if direction is not None and is_minute and self._refines(center):
+            return True
+        if direction is not None and self._finds_scales and self._calibration.is_owed:
             self._calibrate(center, direction)
         return False
 
-    def _is_time_to_calibrate(self, smoothness: Smoothness) -> bool:
-        run, due = self._run, self._calibration.due
-        if run.oracle.calls < due or not self._has_curved or self._metric.is_whitened:
+    def _refines(self, center: Point) -> bool:
+        """Go on with the proof alone, for as long as its slope keeps falling."""
+        run, termination, region = self._run, self._termination, self._run.region
+        if center.violation > run.tol or run.problem._gradients_are_estimated:
             return False
-        is_young = run.history.counts["metric_steps"] <= tuning.LONG_RUN
-        return not due or (
-            (is_young or isinstance(self._model, LimitedModel)) and not smoothness.has_kinks
-        )
+        blend, tol = Blend(center, self._penalty.active), run.allowed_gap(center)
+        least, waited = math.inf, 0
+        while (direction := self._model.direction(blend.point, 0.0)) is not None:
+            if termination.is_close(center, direction, 0.0) and termination.solves(
+                center, blend.weights(direction)
+            ):
+                return True
+            least, waited = (
+                (direction.residual, 0) if direction.residual < least / 2 else (least, waited + 1)
+            )
+            room = room_for(direction.step, center.x, region.lower, region.upper)
+            length = magnification(direction, tuning.PROBE_RISE * tol, room)
+            if (
+                waited > tuning.PATIENCE
+                or blend.size > tuning.GROWN_FLOATS * 4
+                or not 2 < length < math.inf
+            ):
+                break
+            probe = run.oracle.evaluate(run.inside(center.x + length * direction.step))
+            if probe is None or not blend.is_cut_at(probe):
+                break
+            self._keeper.add_trial(probe, center)
+            step = secant(blend.point, probe, direction, region)
+            # The share that would end the step at the least of its own parabola.
+            slope, bend = -direction.gradient @ step.move, step.change @ step.move
+            if not 0 < slope < bend:
+                break
+            blend.add(probe, slope / bend)
+            self._learn(step, length)
+            run.history.count("metric_steps")
+            run.end_step(run.best)
+        return False
+
+    @property
+    def _finds_scales(self) -> bool:
+        """A whitening has them already, and new ones would cost a full metric what it has learnt."""
+        steps = self._run.history.counts["metric_steps"]
+        has_learnt = isinstance(self._model, DenseModel) and steps > tuning.LONG_RUN
+        return not (self._keeps_units or self._metric.is_whitened or has_learnt)
+
+    @property
+    def _scales(self) -> Floats | float:
+        return 1.0 if self._metric.diagonal is None else self._metric.diagonal
 
     def _calibrate(self, center: Point, direction: Direction) -> None:
-        metric, moved = self._metric, self._travel.moved
-        scales = np.ones(len(center.x)) if metric.diagonal is None else metric.diagonal
-        length = tuning.CALIBRATION_LENGTH * moved
-        if (ratios := self._calibration.ratios(center, direction, scales, length)) is not None:
-            metric.stretch(ratios)
-            raise NewUnits(scales * ratios, center)
+        if length := tuning.PROBE_LENGTH * self._travel.moved:
+            scales = self._scales * np.ones(len(center.x))
+            self._stretch(self._calibration.from_probes(center, direction, scales, length), center)
+
+    def _stretch(self, ratios: Floats | None, center: Point) -> None:
+        if ratios is not None:
+            self._metric.stretch(ratios)
+            raise NewUnits(self._scales * np.ones(len(ratios)), center)
 
     def _learn(self, step: Secant, length: float) -> None:
         run, metric, model, dimension = self._run, self._metric, self._model, len(step.move)
         flat_growth = tuning.FLAT_GROWTH if length == 1 else length
         if metric.learn(step.move, step.change):
             self._has_curved = True
-            if not metric.is_whitened and (
-                isinstance(model, LimitedModel)
-                or run.history.counts["metric_steps"] <= tuning.LONG_RUN
-            ):
+            if self._finds_scales:
                 self._calibration.watch(step)
         else:
             metric.scale = min(max(metric.scale * flat_growth, 1e-100), 1e100)

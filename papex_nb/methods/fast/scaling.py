@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from papex_nb._arrays import Floats
+from papex_nb._arrays import Floats, norm
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.units import balancing_ratios, quartiles
 from papex_nb.methods.fast import tuning
 from papex_nb.projection.cuts import NO_FUNCTION, Point
+from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.reach import ROUNDING_SHARE
 
 
@@ -31,6 +32,39 @@ def first_ratios(run: Run, start: Point) -> Floats | None:
     if (hessian := run.problem._first_metric()) is not None and hessian.diagonal().min() > 0:
         ratios = hessian.diagonal() ** -0.5 / (1.0 if run.units is None else run.units)
     return np.asarray(ratios / quartiles(ratios)[1])
+
+
+def looks_like_a_power(run: Run, start: Point) -> bool:
+    """Say, from one trial step, whether uneven slopes may be those of a power or an exponential.
+
+    They even out as the steps come near, and new units would only be in the way.
+    """
+    if len(start.x) < tuning.DOUBTING_DIMENSION or not start.norms.any():
+        return False
+    place = 0 if start.norms[0] and not start.violation else int(start.norms.argmax())
+    gradient, function = start.gradients[place], start.functions[place : place + 1]
+    length = tuning.FIRST_STEP * norm(start.x) or 1.0
+    try:
+        trial = run.oracle.evaluate(run.inside(start.x - length / norm(gradient) * gradient))
+    except ProjectionFailed:
+        return False
+    if trial is None:
+        return True
+    if not len(places := np.flatnonzero(trial.functions == function[0])):
+        return False
+    move, new_gradient = trial.x - start.x, trial.gradients[places[0]]
+    rise, bend = trial.values[places[0]] - start.values[place], (new_gradient - gradient) @ move
+    error = abs(rise - (gradient + new_gradient) @ move / 2) - ROUNDING_SHARE * start.sizes[place]
+    is_bounded = rise > 0 and norm(new_gradient) < tuning.BOUNDED_SLOPES * norm(gradient)
+    return bool(error > tuning.LEAST_SKEW * bend > 0 and not is_bounded)
+
+
+def have_evened_out(before: Floats, after: Floats) -> bool:
+    """Say whether steps in the given units have reached most slopes, and left them more alike."""
+    if np.mean(after > tuning.EVENED * before) > 0.5:
+        return False
+    (low, _, high), (new_low, _, new_high) = quartiles(before), quartiles(after)
+    return not new_high / new_low > max((high / low) ** 0.75, tuning.GROSS_RATIO / 10)
 
 
 def ratios_from_cuts(run: Run) -> Floats | None:

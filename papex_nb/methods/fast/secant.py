@@ -42,12 +42,11 @@ def secant(center: Point, trial: Point, direction: Direction, region: Region) ->
 class Smoothness:
     """Decides whether quasi-Newton steps still pay."""
 
-    def __init__(self, dimension: int, tol: float) -> None:
-        patience = tuning.PATIENCE + tuning.PATIENCE_PER_VARIABLE * dimension
-        self._patience, self._tol = min(patience, tuning.MOST_PATIENCE), tol
+    def __init__(self, patience: int, tol: float) -> None:
+        self._patience, self._tol = patience, tol
         self._kinks: deque[bool] = deque(maxlen=tuning.WATCHED_STEPS)
         self._residual, self._predicted = math.inf, 0.0
-        self._waited = self._collapsed = 0
+        self._waited = self._collapsed = self._longest_wait = self._steps = self._halvings = 0
         self._is_quadratic = True  # As far as any trial point has shown.
 
     def watch(self, step: Secant, value: float) -> None:
@@ -56,18 +55,28 @@ class Smoothness:
             self._is_quadratic &= step.skew < tuning.QUADRATIC_SKEW
 
     @property
-    def has_kinks(self) -> bool:
-        return any(self._kinks)
+    def is_slow(self) -> bool:
+        """Whether the steps are smooth, and yet leave room for better scales."""
+        is_brisk = self._halvings >= tuning.BRISK * self._steps
+        return not (is_brisk or any(self._kinks)) and self._predicted > self._tol
 
     def watch_refused(self, step: Secant) -> None:
         self._is_quadratic &= not step.skew >= tuning.QUADRATIC_SKEW
 
-    def holds(self, residual: float, predicted: float) -> bool:
-        """Take in the next direction's residual and predicted decrease."""
+    def holds(self, residual: float, predicted: float, is_minute: bool) -> bool:
+        """Take in the next direction's residual and predicted decrease.
+
+        A minute step may follow nothing but the gradient's rounding, so it gets little patience.
+        """
+        self._steps += 1
         if residual < self._residual / 2:
+            self._halvings += 1
             self._residual, self._predicted = residual, predicted
+            self._longest_wait = max(self._longest_wait, self._waited)
             self._waited = self._collapsed = 0
             return True
+        if is_minute and self._waited > tuning.LAST_PATIENCE + self._longest_wait:
+            return False
         self._predicted = max(self._predicted, predicted)
         self._waited += 1
         self._collapsed = (

@@ -100,6 +100,10 @@ COLLAPSE, COLLAPSED_STEPS = 1e-3, 3
 QUADRATIC_SKEW = 1e-3
 # or if the residual has not halved in about twice the n steps that BFGS needs on a quadratic.
 PATIENCE, PATIENCE_PER_VARIABLE, MOST_PATIENCE = 30, 2, 1000
+# Once a step is this share of x, they wait only so many steps longer than they ever had to.
+MINUTE_STEP, LAST_PATIENCE = 1e-11, 3
+# The probes that then refine the proof rise by about this many tolerances.
+PROBE_RISE = 1e3
 
 # The level stages. A stage's depth is how far its level lies below the centre's merit.
 
@@ -123,11 +127,12 @@ MOST_IDLE_STAGES = 400  # In a row with no oracle call. Bisection over all float
 
 FIRST_CALIBRATION, CALIBRATION_GROWTH = 8, 4
 CALIBRATION_ROUNDS = 5
-CALIBRATION_LENGTH = 0.25
+PROBE_LENGTH = 0.25
 FIRST_LOOK, LOOK_GROWTH, MOST_LOOKS = 24, 2, 3
 LEAST_SLOPES, GROSS_RATIO = 4, 1e3
 UNEVEN_GIVEN_UNITS = 2.2, 256.0
 UNEVEN_UNITS = 1.5, 16.0
+BRISK = 0.7
 PINNED = 1e-6
 OUTLIER = 8.0
 WIDE_SCALES = 2.0
@@ -135,7 +140,12 @@ UNEVEN_SCALES = 1.3
 DIAGONAL_AGREEMENT = 1.7
 BALANCED_FLOATS = 2**19
 LARGEST_STRETCH = 1e8
-MOST_STRETCHES = 8
+MOST_REMEDIES = 8
+DOUBTING_DIMENSION = 8
+BOUNDED_SLOPES = 30.0
+EVENED = 0.5
+TRIAL_PATIENCE = 6
+LEAST_SKEW = 1e-5
 
 # The termination test.
 
