@@ -143,10 +143,10 @@ def _length(vector: Floats) -> float:
 def cut_sizes(proof: Certificate, values: Floats, gradients: Floats) -> Floats:
     """Return the size of the terms in each cut's height at x. Rounding scales with it."""
     reach = np.abs(proof.points) + np.abs(proof.points - proof.x)
-    return np.abs(values) + _row_products(np.abs(gradients), reach, proof.point_of_cut)
+    return np.abs(values) + row_products(np.abs(gradients), reach, proof.point_of_cut)
 
 
-def _row_products(rows: Floats, others: Floats, which: Ints) -> Floats:
+def row_products(rows: Floats, others: Floats, which: Ints) -> Floats:
     """Return `rows[k] @ others[which[k]]` for each k. One point's cuts need no copies of it."""
     return rows @ others[0] if len(others) == 1 else np.einsum("kj,kj->k", rows, others[which])
 

@@ -39,7 +39,7 @@ def steepness_of(
     if not len(shown := np.flatnonzero(proof.weights == 0)):
         return minorant.uncancelled
     functions, points = proof.functions[shown], proof.points[proof.point_of_cut[shown]]
-    multipliers = np.bincount(proof.functions + 1, proof.weights)[functions + 1]
+    multipliers = np.bincount(proof.functions + 1, proof.weights).astype(float)[functions + 1]
     heights = proof.values[shown] + np.einsum("kj,kj->k", gradients[shown], proof.x - points)
     each = shown_steepness(multipliers, np.abs(at_x[shown] - heights), gradients[shown], tol)
     return np.maximum(minorant.uncancelled, each.max(axis=0))
@@ -62,14 +62,14 @@ class Reach:
             return 0.0
         inward = region.center - minorant.x
         low, high = slope - rounding, slope + rounding
-        # The best multiplier m is the one for which the nearest slope to m * inward is m * radius long.
-        least, most = (
-            norm(ends) / region.radius for ends in (np.clip(0, low, high), abs(slope) + rounding)
-        )
-        while (
-            most > least * (1 + 4 * EPS) > 0
-            and region.radius**2 * (most - least) ** 2 > 1e-6 * self.tol * least
-        ):
+        # At the best multiplier m, the slope nearest to m * inward has the length m * radius.
+        least = norm(np.clip(0, low, high)) / region.radius
+        most = norm(np.abs(slope) + rounding) / region.radius
+        while most > least * (1 + 4 * EPS) > 0:
+            if (
+                region.radius * (most - least)
+            ) ** 2 < 1e-6 * self.tol * least:  # It changes no gap.
+                break
             middle = math.sqrt(least) * math.sqrt(most)
             is_above = norm(np.clip(middle * inward, low, high)) > middle * region.radius
             least, most = (middle, most) if is_above else (least, middle)
@@ -121,10 +121,11 @@ class Reach:
         rates = np.abs(self.remainder[self.is_rounding])
         rate = norm(rates) + minorant.slope_error
         distance = min((self.least - bound) / rate, 1e300) if rate else 1e300
+        shrink = 2.0
         while distance > 1e-300:
             if minorant.least_within(distance) >= bound:
                 return distance
-            distance /= 4
+            distance, shrink = distance / shrink, 2 * shrink
         return 0.0
 
 

@@ -140,7 +140,7 @@ class Region:
         for _ in range(100):
             if (length := norm(nearest := shares * outward)) <= radius * (1 + 2 * EPS):
                 break
-            rate = ((nearest / length) ** 2 * shares) @ stretch**2
+            rate = float(((nearest / length) ** 2 * shares) @ stretch**2)
             multiplier += (length / radius - 1) / rate
             shares = 1 / (1 + multiplier * stretch**2)
         return np.where(shares == 1, x, self.center + (x - self.center) * shares)

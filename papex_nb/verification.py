@@ -3,24 +3,28 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from papex_nb._arrays import EPS, Floats
-from papex_nb.answers import Answers, checksum
+from papex_nb.answers import Answers
 from papex_nb.certificate import OBJECTIVE, Certificate, Verdict
-from papex_nb.minorant import Minorant, cut_sizes, total_weight, weighted_sum
+from papex_nb.minorant import Minorant, cut_sizes, weighted_sum
 from papex_nb.problems.oracle import Evaluation, Oracle
 from papex_nb.reach import ROUNDING_SHARE, Reach, has_idle_weight, steepness_of
+from papex_nb.replay import (
+    CLAIM_TOLERANCE,
+    VALUE_TOLERANCE,
+    Rejected,
+    Replay,
+    check_form,
+    drift,
+    relaxed,
+    require,
+)
 from papex_nb.result import Progress
 
-# Another machine's oracle rounds differently, so both comparisons allow a relative error.
-_VALUE_TOLERANCE = 1e-10  # Of a recorded value, relative to the size of the terms summed in it.
-_CLAIM_TOLERANCE = 1e-3  # Of the proved gap, relative to the claimed gap.
-# An LP solver accepts a basis that is infeasible by about 1e-7, so near a kink its value depends on
-# where it starts. That is let pass up to this share of the value, taken as between 1 and the second.
-_DRIFT, _LARGEST_DRIFTING_VALUE = 2e-7, 25.0
 _SEARCHES = 3  # Each asks for a smaller gap than the last, as it learns how good x is.
 
 
@@ -39,10 +43,6 @@ class Offer(NamedTuple):
 # It solves a problem from a start to a tolerance, with values that may err by the second number,
 # or until a point is enough to refute the claim.
 Search = Callable[[Oracle, Floats, float, float, Callable[[Progress], bool]], Offer]
-
-
-class _Rejected(Exception):
-    """The certificate does not hold. The message says why."""
 
 
 class _Cuts(NamedTuple):
@@ -68,132 +68,28 @@ def check(
 ) -> Verdict:
     """Prove the certificate's claim, and with an accuracy, that its x is a solution to that."""
     try:
-        _require(
+        require(
             not problem._gradients_are_estimated,
             "the problem's gradients are estimated by differences, which prove nothing",
         )
-        relaxed = _relaxed(problem, certificate.row_allowances)
-        _check_form(relaxed, certificate)
+        widened = relaxed(problem, certificate.row_allowances)
+        check_form(widened, certificate)
         with np.errstate(all="ignore"):  # A forged number may overflow, and then proves nothing.
             if certificate.kind == "optimality":
                 of_rows = problem._region.row_violation(certificate.x)
-                return _Optimality(relaxed, certificate, of_rows, search).verdict(accuracy)
-            verdict = _prove_infeasibility(relaxed, certificate, search)
-        _require(accuracy is None, f"it proves no solution, but that {verdict.reason}")
+                return _Optimality(widened, certificate, of_rows, search).verdict(accuracy)
+            verdict = _prove_infeasibility(widened, certificate, search)
+        require(accuracy is None, f"it proves no solution, but that {verdict.reason}")
         return verdict
-    except _Rejected as rejection:
+    except Rejected as rejection:
         return Verdict(False, str(rejection))
-
-
-def _require(condition: object, reason: str) -> None:
-    if not condition:
-        raise _Rejected(reason)
-
-
-def _relaxed(problem: Oracle, allowances: Floats | None) -> Oracle:
-    if allowances is not None:
-        _require(
-            np.shape(allowances) == problem._region.limits.shape,
-            "it is for a domain with another number of rows",
-        )
-        _require(
-            np.isfinite(allowances).all() and (allowances >= 0).all(),
-            "a row's allowance is negative or not finite",
-        )
-    return problem._with_relaxed_rows(allowances)
-
-
-def _check_form(problem: Oracle, proof: Certificate) -> None:
-    n, cuts = problem.dimension, np.shape(proof.weights)
-    _require(proof.kind in ("optimality", "infeasibility"), f"the kind {proof.kind!r} is unknown")
-    _require(
-        np.shape(proof.x) == np.shape(proof.points)[1:] == (n,),
-        f"its points are not of the problem's dimension, {n}",
-    )
-    _require(
-        np.shape(proof.row_weights) == problem._region.limits.shape,
-        "it is for a domain with another number of rows",
-    )
-    _require(
-        len(cuts) == 1
-        and all(np.shape(a) == cuts for a in (proof.point_of_cut, proof.functions, proof.values)),
-        "its arrays do not have one entry for each cut",
-    )
-    numbers = (proof.x, proof.points, proof.values, proof.weights, proof.row_weights, proof.gap)
-    _require(all(np.isfinite(a).all() for a in numbers), "it holds a number that is not finite")
-    _require((proof.weights >= 0).all() and (proof.row_weights >= 0).all(), "a weight is negative")
-    _require(proof.distance > 0, "its distance is not positive")
-    _require(0 <= proof.penalty < math.inf, "its penalty is negative or not finite")
-    _require(
-        proof.functions.dtype.kind == proof.point_of_cut.dtype.kind == "i"
-        and (proof.functions >= OBJECTIVE).all()
-        and np.array_equal(np.unique(proof.point_of_cut), np.arange(len(proof.points))),
-        "its cuts do not match its points and functions",
-    )
-    _require(
-        all(problem._region.contains(point) for point in proof.points),
-        "a cut's point is outside the domain",
-    )
-    if proof.kind == "optimality":
-        _require(problem._region.contains(proof.x), "its point x is outside the domain")
-        which = "the weights of the objective's cuts"
-    else:
-        _require((proof.functions >= 0).all(), "it has a cut of the objective")
-        which = "its weights"
-    _require(abs(total_weight(proof) - 1) <= 1e-12, f"{which} do not add up to 1")
-
-
-class _Replay:
-    """The oracle's answers, now, at a certificate's points. They must be about those recorded."""
-
-    def __init__(self, problem: Oracle, claim: Certificate) -> None:
-        values, gradients = _fresh_cuts(problem, claim)
-        at_x = problem.evaluate(claim.x) if claim.kind == "optimality" else None
-        self.at_x, self.gradients, self.proof = at_x, gradients, replace(claim, values=values)
-        self.has_changed = claim.checksum not in (None, checksum(gradients, at_x and at_x.gradient))
-        # The package's own oracles have no memory.
-        self.may_have_changed = self.has_changed or (
-            claim.checksum is None and problem._gradients_may_be_wrong
-        )
-        self._gap = abs(claim.gap)
-        _require(
-            self.agrees(values, claim.values, cut_sizes(claim, values, gradients)),
-            "a function's value differs from the recorded one: the problem or a point has changed",
-        )
-
-    def agrees(self, fresh: Any, recorded: Any, size: Any) -> bool:
-        allowed = _VALUE_TOLERANCE * size + _CLAIM_TOLERANCE * self._gap
-        if self.may_have_changed:
-            allowed = allowed + _drift(fresh)
-        return bool(np.all(np.abs(fresh - recorded) <= allowed))
-
-
-def _drift(values: Any) -> Any:
-    """Return how far a value may depend on the basis that an LP solver starts from."""
-    return _DRIFT * np.maximum(np.abs(values), 1.0).clip(max=_LARGEST_DRIFTING_VALUE)
-
-
-def _fresh_cuts(problem: Oracle, proof: Certificate) -> tuple[Floats, Floats]:
-    values = np.empty(len(proof.weights))
-    gradients = np.empty((len(values), problem.dimension))
-    for index, point in enumerate(proof.points):
-        here = proof.point_of_cut == index
-        of_objective, of_constraints = here & (proof.functions < 0), here & (proof.functions >= 0)
-        constraints = proof.functions[of_constraints].astype(np.int64)
-        call = problem.evaluate(point)
-        _require((constraints < len(call.constraints)).all(), "it cuts a constraint that is absent")
-        values[of_objective], gradients[of_objective] = call.value, call.gradient
-        values[of_constraints] = call.constraints[constraints]
-        gradients[of_constraints] = call.constraint_gradients(constraints)
-    _require(np.isfinite(values).all() and np.isfinite(gradients).all(), "a cut is not finite")
-    return values, gradients
 
 
 def _added_up(
     problem: Oracle, proof: Certificate, gradients: Floats, at_x: Evaluation | None
 ) -> _Cuts:
     nonconvex = problem._first_nonconvex(np.unique(proof.functions[proof.functions >= 0]))
-    _require(nonconvex is None, f"it relies on constraint {nonconvex}, which is not convex")
+    require(nonconvex is None, f"it relies on constraint {nonconvex}, which is not convex")
     own = None if at_x is None else np.append(at_x.constraints, at_x.value)[proof.functions]
     sizes = cut_sizes(proof, proof.values, gradients)
     minorant = weighted_sum(proof, proof.values, gradients, problem._region, problem.modulus, own)
@@ -207,7 +103,7 @@ def _offered_cuts(
     if offer.cuts is None or offer.cuts[0].kind != claim.kind or not answers.include(*offer.cuts):
         return None
     proof = replace(offer.cuts[0], x=claim.x, gap=claim.gap, distance=claim.distance)
-    _check_form(problem, proof)
+    check_form(problem, proof)
     return _added_up(problem, proof, offer.cuts[1], at_x)
 
 
@@ -216,11 +112,11 @@ class _Optimality:
 
     def __init__(self, problem: Oracle, claim: Certificate, of_rows: float, search: Search) -> None:
         self._problem, self._claim, self._search = problem, claim, search
-        self._replay = replay = _Replay(problem, claim)
+        self._replay = replay = Replay(problem, claim)
         assert replay.at_x is not None
         self._at_x = at_x = replay.at_x
         size = abs(at_x.value) + float(np.abs(at_x.gradient) @ np.abs(claim.x))
-        _require(
+        require(
             math.isfinite(size) and replay.agrees(at_x.value, claim.fun, size),
             "f(x) differs from the recorded value",
         )
@@ -229,9 +125,9 @@ class _Optimality:
         self._merit = at_x.value + claim.penalty * violation
         self._violation = max(violation, of_rows)
         self._cuts = cuts = _added_up(problem, replay.proof, replay.gradients, at_x)
-        self._drift = float(_drift(at_x.value))
-        noise = _VALUE_TOLERANCE * (claim.weights @ cuts.sizes) + 2 * abs(claim.gap)
-        _require(
+        self._drift = float(drift(at_x.value))
+        noise = VALUE_TOLERANCE * (claim.weights @ cuts.sizes) + 2 * abs(claim.gap)
+        require(
             cuts.minorant.excess <= noise + replay.may_have_changed * self._drift,
             "a cut lies above its function at x: the function is not convex, or its gradient is "
             "wrong",
@@ -239,8 +135,8 @@ class _Optimality:
         # What the values have moved by in their last digits is not held against the claim.
         moved = abs(at_x.value - claim.fun) + claim.weights @ abs(cuts.proof.values - claim.values)
         self._size = max(size, cuts.objective_size)
-        self._allowed = claim.gap + _CLAIM_TOLERANCE * abs(claim.gap) + 8 * EPS * self._size
-        self._allowed += 3 * min(moved, 10 * ROUNDING_SHARE * self._size)
+        self._allowed = claim.gap + CLAIM_TOLERANCE * abs(claim.gap) + 8 * EPS * self._size
+        self._allowed += 3 * min(float(moved), 10 * ROUNDING_SHARE * self._size)
 
     def verdict(self, accuracy: Accuracy | None) -> Verdict:
         claim, cuts = self._claim, self._cuts
@@ -248,7 +144,7 @@ class _Optimality:
         verdict = self._holding(cuts, gap, claim.distance)
         shortfall = f"its cuts prove a gap of {gap:.3g}, not {claim.gap:.3g}"
         is_proved = gap <= self._allowed
-        _require(is_proved or self._replay.may_have_changed, shortfall)
+        require(is_proved or self._replay.may_have_changed, shortfall)
         claimed = self._allowed + ROUNDING_SHARE * max(self._size, 1.0)
         claimed += self._replay.has_changed * self._drift
         if accuracy is None:
@@ -257,11 +153,11 @@ class _Optimality:
         tol = max(accuracy.tol, accuracy.rtol * abs(self._at_x.value))
         gap = min(gap if is_proved else claim.gap, verdict.outright_gap)
         for name, value, most in (("gap", gap, tol), ("violation", self._violation, accuracy.tol)):
-            if value > most * (1 + _CLAIM_TOLERANCE):
-                _require(is_proved, shortfall)
+            if value > most * (1 + CLAIM_TOLERANCE):
+                require(is_proved, shortfall)
                 reason = f"the claim is true, but its {name} of {value:.3g} is above tol"
                 return replace(verdict, holds=False, reason=reason)
-        wanted = tol * (1 + _CLAIM_TOLERANCE)
+        wanted = tol * (1 + CLAIM_TOLERANCE)
         if not is_proved:
             return self._proved_anew(shortfall, claimed + self._drift, wanted)
         if verdict.outright_gap <= wanted or self._reaches(cuts, tol, wanted):
@@ -269,7 +165,7 @@ class _Optimality:
         try:
             shortfall = f"the claim is true, but only within {claim.distance:.2e} of x"
             return self._proved_anew(shortfall, math.inf, wanted)
-        except _Rejected as rejection:
+        except Rejected as rejection:
             return replace(verdict, holds=False, reason=str(rejection))
 
     def _reaches(self, cuts: _Cuts, tol: float, wanted: float) -> bool:
@@ -285,7 +181,7 @@ class _Optimality:
         """Have other cuts found, that prove `tol` if there is one, and else the claimed gap."""
         answers, start = Answers(self._problem), self._claim.x
         merit, wanted = (self._merit, claimed) if tol is None else (self._at_x.value, tol)
-        _require(wanted > 0, shortfall)
+        require(wanted > 0, shortfall)
         accuracy = wanted / 2
 
         def refutes(point: Progress) -> bool:
@@ -295,16 +191,16 @@ class _Optimality:
             offer = self._search(answers.problem, start, accuracy, self._drift, refutes)
             gain, is_feasible = merit - offer.best.fun, offer.best.violation <= accuracy
             refutation = f"{shortfall}, and another point is better than x by {gain:.3g}"
-            _require(offer.best.violation or gain <= claimed + self._drift, refutation)
+            require(offer.best.violation or gain <= claimed + self._drift, refutation)
             cuts = _offered_cuts(self._problem, answers, offer, self._claim, self._at_x)
             if cuts is not None and (verdict := self._within(cuts, merit, wanted, tol is None)):
                 return verdict
-            _require(not is_feasible or gain <= wanted + self._drift, refutation)
+            require(not is_feasible or gain <= wanted + self._drift, refutation)
             if cuts is None:
                 break
             start = offer.best.x
             accuracy = min(accuracy / 4, max((wanted - gain) / 2, accuracy / 1e3))
-        raise _Rejected(f"{shortfall}, and no other cuts were found that prove more")
+        raise Rejected(f"{shortfall}, and no other cuts were found that prove more")
 
     def _within(self, cuts: _Cuts, merit: float, most: float, needs_claim: bool) -> Verdict | None:
         """Return what other cuts prove, if their gap is at most `most` and they reach far."""
@@ -321,22 +217,22 @@ class _Optimality:
 
 def _check_penalty(claim: Certificate, violation: float) -> None:
     if claim.penalty:
-        _require(
+        require(
             claim.weights[claim.functions != OBJECTIVE].sum() <= claim.penalty * (1 + 1e-12),
             "the weights of the constraints' cuts add up to more than the penalty",
         )
-        _require(
-            claim.penalty * violation <= 2 * claim.gap * (1 + _CLAIM_TOLERANCE),
+        require(
+            claim.penalty * violation <= 2 * claim.gap * (1 + CLAIM_TOLERANCE),
             "the violation is above twice the gap over the penalty",
         )
 
 
-def _checked_violation(claim: Certificate, replay: _Replay, at_x: Evaluation) -> float:
+def _checked_violation(claim: Certificate, replay: Replay, at_x: Evaluation) -> float:
     violation = size = float(at_x.constraints.max(initial=0.0))
     if len(at_x.constraints):
         largest = at_x.constraint_gradients(np.array([at_x.constraints.argmax()], dtype=np.int64))
         size += float(np.abs(largest[0]) @ np.abs(claim.x))
-    _require(
+    require(
         math.isfinite(violation) and replay.agrees(violation, claim.violation, size),
         "the violation at x differs from the recorded one",
     )
@@ -344,22 +240,22 @@ def _checked_violation(claim: Certificate, replay: _Replay, at_x: Evaluation) ->
 
 
 def _prove_infeasibility(problem: Oracle, claim: Certificate, search: Search) -> Verdict:
-    replay, distance = _Replay(problem, claim), claim.distance
+    replay, distance = Replay(problem, claim), claim.distance
     cuts = _added_up(problem, replay.proof, replay.gradients, None)
     margin = cuts.minorant.least_within(distance)
     shortfall = f"its cuts prove a violation of {margin:.3g}, not {-claim.gap:.3g}"
-    _require(claim.gap < 0, shortfall)
-    if not margin >= -claim.gap * (1 - _CLAIM_TOLERANCE):
-        _require(len(cuts.gradients) and replay.may_have_changed, shortfall)
+    require(claim.gap < 0, shortfall)
+    if not margin >= -claim.gap * (1 - CLAIM_TOLERANCE):
+        require(len(cuts.gradients) and replay.may_have_changed, shortfall)
         answers = Answers(problem)
         offer = search(
             answers.problem, claim.x, -claim.gap / 2, 0.0, lambda point: point.violation == 0
         )
         others = _offered_cuts(problem, answers, offer, claim, None)
         if others is None or offer.cuts is None:
-            raise _Rejected(f"{shortfall}, and no other cuts were found that prove more")
+            raise Rejected(f"{shortfall}, and no other cuts were found that prove more")
         distance = max(offer.cuts[0].distance - math.dist(claim.x, offer.cuts[0].x), 0.0)
         margin = others.minorant.least_within(distance)
-        _require(margin > 0 and distance, shortfall)
+        require(margin > 0 and distance, shortfall)
     where = "" if math.isinf(distance) else f" within {distance:.2e} of x"
     return Verdict(True, f"no point{where} is feasible", -margin, distance, math.inf, margin)

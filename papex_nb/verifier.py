@@ -80,6 +80,7 @@ def _search(
     result = run_to_its_end(run, FastMethod(), start)
     if result.details.get("keyboard_interrupt"):
         raise KeyboardInterrupt
-    written = run.incumbent.proof and write_out(run.incumbent.proof, run.problem)
-    cuts = written and (written.certificate, written.gradients)
+    proof, cuts = run.incumbent.proof, None
+    if proof is not None and (written := write_out(proof, run.problem)) is not None:
+        cuts = written.certificate, written.gradients
     return Offer(Progress(result.x, result.fun, result.violation, result.oracle_calls), cuts)

@@ -42,6 +42,8 @@ class Differences:
     """The Jacobian of `function`, which is never called outside the box."""
 
     are_exact = False
+    # Called before each value, since one gradient takes many. It may raise to end the work.
+    watch_clock: Callable[[], object] | None = None
 
     def __init__(self, name: str, function: Callable[[Any], Any], box: Box, tol: float) -> None:
         self._name, self._function, self._box = name, function, box
@@ -58,6 +60,8 @@ class Differences:
         return 4 * min(self._noise[row], self._tol) / self._steps
 
     def _values(self, x: Floats) -> Floats:
+        if self.watch_clock is not None:
+            self.watch_clock()
         return returned_floats(f"the value of {self._name}", self._function(x.copy())).ravel()
 
     def _central(self, x: Floats, at_x: Floats) -> Floats:

@@ -102,7 +102,9 @@ class Weights(NamedTuple):
 class CutStore:
     """Cuts in preallocated slots, each as its height at the centre and its gradient."""
 
-    def __init__(self, capacity: int, dimension: int) -> None:
+    def __init__(self, capacity: int, dimension: int, slope_error: float = ROUNDING) -> None:
+        """A cut is lowered by `slope_error` of what its slope adds on the way to the centre."""
+        self._slope_error = slope_error
         self.gradients = np.empty((capacity, dimension))
         self.heights, self.sizes, self.norms = np.zeros((3, capacity))
         self.functions, self.places = np.zeros((2, capacity), dtype=np.int64)
@@ -114,13 +116,13 @@ class CutStore:
         kept = Point(point.x, point.value, point.violation, _NOTHING, *cuts, point.units)
         self.points[slots] = kept
         _write(
-            slots, *cuts, point.x, center,
+            slots, *cuts, point.x, center, self._slope_error - ROUNDING,
             self.functions, self.places, self.gradients, self.heights, self.sizes, self.norms,
         )  # fmt: skip
 
     def shift(self, slots: Ints, move: Floats) -> None:
         """Follow a move of the centre."""
-        _shift(slots, move, self.gradients, self.heights, self.sizes)
+        _shift(slots, move, self._slope_error, self.gradients, self.heights, self.sizes)
 
     def worst_contradiction(self, slots: Ints, center: Point) -> Contradiction | None:
         """Return the cut that exceeds its function most at the centre, if any does."""
@@ -153,26 +155,29 @@ def _heights_at(
 @vector_kernel
 def _write(
     slots: Ints, new_functions: Ints, values: Floats, new_gradients: Floats, new_norms: Floats,
-    new_sizes: Floats, x: Floats, center: Floats, functions: Ints, places: Ints, gradients: Floats,
-    heights: Floats, sizes: Floats, norms: Floats,
+    own_sizes: Floats, x: Floats, center: Floats, more_error: float, functions: Ints, places: Ints,
+    gradients: Floats, heights: Floats, sizes: Floats, norms: Floats,
 ) -> None:  # fmt: skip
-    new_heights, new_sizes = _heights_at(center, x, values, new_gradients, new_sizes)
+    new_heights, new_sizes = _heights_at(center, x, values, new_gradients, own_sizes)
     for place, slot in enumerate(slots):
         source, stored = new_gradients[place], gradients[slot]
         for j in range(len(x)):
             stored[j] = source[j]
         functions[slot], places[slot], norms[slot] = new_functions[place], place, new_norms[place]
-        heights[slot], sizes[slot] = new_heights[place], new_sizes[place]
+        heights[slot] = new_heights[place] - more_error * (new_sizes[place] - own_sizes[place])
+        sizes[slot] = new_sizes[place]
 
 
 @vector_kernel
-def _shift(slots: Ints, move: Floats, gradients: Floats, heights: Floats, sizes: Floats) -> None:
+def _shift(
+    slots: Ints, move: Floats, error: float, gradients: Floats, heights: Floats, sizes: Floats
+) -> None:
     for slot in slots:
         gradient, rise, size = gradients[slot], 0.0, 0.0
         for j in range(len(move)):
             rise += gradient[j] * move[j]
             size += abs(gradient[j] * move[j])
-        heights[slot] += rise - ROUNDING * size
+        heights[slot] += rise - error * size
         sizes[slot] += size
 
 

@@ -8,7 +8,7 @@ from papex_nb._arrays import Floats, Ints, norm
 from papex_nb._memory import require_memory
 from papex_nb.certificate import OBJECTIVE
 from papex_nb.projection.active_set import ActiveSet
-from papex_nb.projection.cuts import NO_FUNCTION, CutStore, Point, Weights
+from papex_nb.projection.cuts import NO_FUNCTION, ROUNDING, CutStore, Point, Weights
 from papex_nb.projection.domain_rows import LARGEST_COMPLETE_DIMENSION, DomainRows, with_cuts
 from papex_nb.projection.halfspaces import Halfspaces, Nearest, Role
 from papex_nb.projection.simple_sets import BoxUnsettled, nearest_in_ball, nearest_in_box
@@ -27,12 +27,17 @@ class LevelSet:
     """
 
     def __init__(
-        self, domain_rows: DomainRows, max_cuts: int, center: Floats, deadline: float
+        self,
+        domain_rows: DomainRows,
+        max_cuts: int,
+        center: Floats,
+        deadline: float,
+        slope_error: float = ROUNDING,
     ) -> None:
         self._domain_rows, self._region, self.center = domain_rows, domain_rows.region, center
         capacity, dimension = _FIRST_CUT + max_cuts, len(center)
         require_memory("the store of cuts", 2 * capacity * dimension)
-        self.store = CutStore(capacity, dimension)
+        self.store = CutStore(capacity, dimension, slope_error)
         self.store.functions[_AGGREGATE] = NO_FUNCTION
         self.solver = ActiveSet(dimension, domain_rows.general + capacity, deadline)
         self.penalty, self.allowance = math.inf, 0.0

@@ -36,6 +36,7 @@ def nearest_in_ball(
     longest, off_center = min(trust_radius, 2.5 * radius), float(middle @ middle)
     square, low, high = keep**2, -math.inf, math.inf
     for attempt in range(_MAX_ROUNDS):
+        seconds_left(solver.deadline)
         keep = math.sqrt(square)
         # No point of the ball within the trust radius is further than this from the target.
         reach = keep * longest**2 + (1 - keep) * ((1 + 1e-11) * radius**2 - keep * off_center)

@@ -2,8 +2,10 @@
 
 import math
 import re
+import time
 from collections.abc import Callable
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -75,6 +77,13 @@ def run(
         return _report(problem, objective, result)
 
 
+def _solve(problem: ScipyProblem, start: Floats, keywords: dict[str, Any]) -> Result:
+    seconds = keywords.get("time_limit")
+    deadline = time.monotonic() + float(seconds) if isinstance(seconds, Real) else math.inf
+    with problem.differences_until(deadline):
+        return solve(problem, start, **keywords)
+
+
 def _solve_convex_part(
     build: Callable[[list[Floats]], ScipyProblem], start: Floats, settings: Settings
 ) -> tuple[ScipyProblem, Result]:
@@ -82,7 +91,7 @@ def _solve_convex_part(
     points = [start]
     while True:
         problem = build(points)
-        result = solve(problem, start, **settings.keywords)
+        result = _solve(problem, start, settings.keywords)
         if result.status in (Status.limit, Status.interrupted):
             return problem, result
         if problem.rows_are_affine_at(result.x):
@@ -93,7 +102,7 @@ def _solve_convex_part(
     if result.success and problem.unmet_side(result.x, settings.tol):
         # With a small multiplier, a point within tol of the optimum can be far from an equality.
         keywords: dict[str, Any] = settings.keywords | {"tol": settings.tol / 1e4}
-        closer = solve(problem, result.x, **keywords)
+        closer = _solve(problem, result.x, keywords)
         result = closer if closer.success else result
     is_optimum = result.status in (Status.solved, Status.unbounded)
     if is_optimum and (refusal := problem.unmet_side(result.x, settings.tol)):
@@ -111,7 +120,7 @@ def _settle_for_eight_digits(
     if objective.estimator is not None and settings.keywords.get("method", "fast") == "fast":
         objective.estimator.rtol = _DEFAULT_RTOL
         keywords = settings.keywords | {"rtol": _DEFAULT_RTOL} | settings.limits_left(stalled)
-        result = solve(problem, stalled.x, **keywords)
+        result = _solve(problem, stalled.x, keywords)
         is_met = result.success
     else:
         is_met = (
@@ -121,7 +130,10 @@ def _settle_for_eight_digits(
         return result
     if not is_met or problem.unmet_side(result.x, settings.tol):
         return stalled
-    message = f"Rounding error hides the default tol of {settings.tol:g}, so the gap is held to {_DEFAULT_RTOL:g} |fun| instead."
+    message = (
+        f"Rounding error hides the default tol of {settings.tol:g}, so the gap is held to "
+        f"{_DEFAULT_RTOL:g} |fun| instead."
+    )
     if result.success:
         message += f" {result.message}"
     else:

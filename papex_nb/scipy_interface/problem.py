@@ -1,6 +1,8 @@
 """SciPy's arguments as a problem, and the way back from its multipliers to SLSQP's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from papex_nb.domains import Box, Domain, Polyhedron
 from papex_nb.problems.callables import Problem
 from papex_nb.problems.differences import Differences
 from papex_nb.problems.oracle import Evaluation
+from papex_nb.projection.halfspaces import seconds_left
 from papex_nb.result import Result
 from papex_nb.scipy_interface.constraints import Constraint
 from papex_nb.scipy_interface.objective import Objective
@@ -54,6 +57,7 @@ class ScipyProblem(Problem):
         self._limits = np.where(is_capped, self._upper, self._lower)[rows]
         self._evaluated = np.unique(self._owner[rows])
         estimators = list(filter(None, [self._estimator, *(c.estimator for c in constraints)]))
+        self._estimators = estimators
         self._gradients_are_from_values = bool(estimators)
         self._gradients_are_estimated = not all(each.are_exact for each in estimators)
         domain = self._domain(box)
@@ -64,6 +68,17 @@ class ScipyProblem(Problem):
             f"Problem({self.dimension} variables, {len(self._function_rows)} constraint functions, "
             f"{self._in_domain.sum()} linear rows)"
         )
+
+    @contextmanager
+    def differences_until(self, deadline: float) -> Iterator[None]:
+        """Meanwhile a gradient from differences is given up at this time, as a run is."""
+        for estimator in self._estimators:
+            estimator.watch_clock = partial(seconds_left, deadline)
+        try:
+            yield
+        finally:
+            for estimator in self._estimators:
+                estimator.watch_clock = None
 
     def _domain(self, box: Box) -> Domain | None:
         bounds = box if np.isfinite([box.lower, box.upper]).any() else None

@@ -1,4 +1,4 @@
-"""Columns as they come, in any units and with any origin, get the right answer and a true status."""
+"""Columns in any units and with any origin get the right answer and a true status."""
 
 import math
 from fractions import Fraction

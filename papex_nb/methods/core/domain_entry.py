@@ -92,7 +92,7 @@ def _conflict(run: Run, weights: Weights, x: Floats) -> tuple[Proof | None, floa
         if (claim := infeasibility_claim(proof, reach, _SHARE_CLAIMED)) is not None:
             return claim, -claim.gap
         seconds_left(run.deadline)
-        proof = polished(proof, written, reach) if reach.is_unstopped.any() else None
+        proof = polished(proof, written, reach, run.units) if reach.is_unstopped.any() else None
     return None, 0.0
 
 

@@ -109,7 +109,7 @@ def values_at(point: Point, functions: Ints) -> Floats:
 def infeasibility_claim(proof: Proof, reach: Reach, share: float = 7 / 8) -> Proof | None:
     """Return the proof with the violation that it shows everywhere, or None if it shows none.
 
-    If rounding limits its distance, it keeps this share of the violation and buys distance with the rest.
+    If rounding limits its distance, it claims this share of the violation. The rest buys distance.
     """
     if (margin := reach.minorant.least_outright()) > 0:
         return replace(proof, gap=-margin, distance=math.inf)

@@ -16,7 +16,7 @@ from papex_nb.methods.core.history import History, Row
 from papex_nb.methods.core.incumbent import Incumbent
 from papex_nb.methods.core.stops import Contradicted, Stop
 from papex_nb.problems.oracle import Oracle
-from papex_nb.projection.cuts import Contradiction, Point, worst_contradiction
+from papex_nb.projection.cuts import ROUNDING, Contradiction, Point, worst_contradiction
 from papex_nb.projection.domain_rows import DomainRows
 from papex_nb.projection.halfspaces import ProjectionFailed, seconds_left
 from papex_nb.projection.level_set import LevelSet
@@ -105,8 +105,8 @@ class Run:
     def count_fallbacks_of(self, solver: FallsBack) -> None:
         self._solvers.append(solver)
 
-    def open_level_set(self, max_cuts: int, center: Floats) -> None:
-        self.level_set = LevelSet(self.domain_rows, max_cuts, center, self.deadline)
+    def open_level_set(self, max_cuts: int, center: Floats, slope_error: float = ROUNDING) -> None:
+        self.level_set = LevelSet(self.domain_rows, max_cuts, center, self.deadline, slope_error)
         self.count_fallbacks_of(self.level_set)
 
     @cached_property
@@ -146,6 +146,7 @@ class Run:
         if miss == math.inf:
             raise ProjectionFailed
         while miss > self._allowed_miss:
+            seconds_left(self.deadline)
             refined = self.region.refined(x)
             if (remaining := self.domain_rows.miss(refined)) > miss / 2:
                 return refined if remaining < miss else x

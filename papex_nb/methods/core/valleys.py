@@ -118,7 +118,7 @@ class _Lagrangian:
         return self.rise(move) + self.rise(-move)
 
     def bent(self, move: Floats, tolerances: float = _BEND) -> Floats | None:
-        """Stretch a move until it bends as is wanted, or the domain ends. None if it has no room."""
+        """Stretch a move until it bends so much, or the domain ends. None if it has no room."""
         longest, wanted = None, tolerances * self._tol
         for _ in range(_TRIES):
             if math.isinf(bend := self._bend(move)) or math.isinf(self._bend(2 * move)):

@@ -8,6 +8,7 @@ steps would not do, since they follow the present scales and so confirm them.
 
 import math
 from collections import deque
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,25 +24,24 @@ from papex_nb.reach import ROUNDING_SHARE
 
 
 class Calibration:
-    def __init__(self, run: Run, is_guessed: bool) -> None:
-        """`is_guessed` says that the units are no longer the given ones, but a rough guess."""
-        self._run = run
-        self._random = np.random.default_rng(0)
-        self.due = (
-            0 if is_guessed else tuning.FIRST_CALIBRATION * (1 if run.problem.dimension >= 8 else 4)
-        )  # An oracle call.
+    def __init__(self, run: Run) -> None:
+        self._run, self._random = run, np.random.default_rng(0)
+        self.is_owed = run.units is not None  # Units from slopes alone are only a rough guess.
+        # In few variables BFGS learns the scales in fewer steps than that.
+        is_small = run.problem.dimension < tuning.DOUBTING_DIMENSION
+        self._due = tuning.FIRST_PROBES * (tuning.PROBES_GROWTH if is_small else 1)
         self._steps: deque[Secant] = deque(maxlen=2)
         self._watched = 0
         self._next_look: float = 2
 
-    @property
-    def is_owed(self) -> bool:
-        return not self.due
-
     def is_due(self, is_slow: bool) -> bool:
-        return (self.is_owed and self._watched >= 2) or (
-            is_slow and not self.is_owed and self._run.oracle.calls >= self.due
-        )
+        if self.is_owed:
+            return self._watched >= 2  # Those steps may show the scales for nothing.
+        return is_slow and self._run.oracle.calls >= self._due
+
+    def _postpone(self) -> None:
+        calls = max(self._run.oracle.calls, tuning.FIRST_PROBES)
+        self._due, self.is_owed = tuning.PROBES_GROWTH * calls, False
 
     def watch(self, step: Secant) -> None:
         self._watched += 1
@@ -62,37 +62,37 @@ class Calibration:
         first, second = (step.change / step.move for step in self._steps)
         self._steps.clear()
         self._next_look = self._watched + 2 + self._watched // 3
-        is_same = (first < 1.05 * second) & (second < 1.05 * first) & (first < np.inf)
-        if is_same.mean() < 0.9:
+        same = tuning.SAME_CURVATURE
+        is_same = (first < same * second) & (second < same * first)
+        if is_same.mean() < tuning.AGREEING_SHARE:
             return None
+        self._postpone()
         ratios = second**-0.5 / scales
         ratios = np.where(is_same, ratios / quartiles(ratios[is_same])[1], 1.0)
-        self.due = max(self.due, tuning.CALIBRATION_GROWTH * self._run.oracle.calls)
-        return ratios if ratios.max() > 1.1 * ratios.min() else None
+        return ratios if ratios.max() > same**2 * ratios.min() else None
 
     def from_probes(
         self, center: Point, direction: Direction, scales: Floats, length: float
     ) -> Floats | None:
         """Return what to multiply the scales by, or None if they are as good as can be told."""
         total, size = None, length / norm(scales)
-        count = min(max(self._run.oracle.calls // 12, 2), 8)
-        for _ in range(tuning.CALIBRATION_ROUNDS):
+        count = min(max(self._run.oracle.calls // tuning.CALLS_PER_PROBE, 2), tuning.MOST_PROBES)
+        for _ in range(tuning.PROBE_ROUNDS):
             now = scales if total is None else scales * total
-            probes = [self._probe(center, direction, size * now) for _ in range(count)]
-            if any(probe is None for probe in probes):
+            tried = (self._probe(center, direction, size * now) for _ in range(count))
+            if len(probes := list(takewhile(lambda probe: probe is not None, tried))) < count:
                 break
-            ratios, is_final = self._judge(*np.transpose(probes, (1, 0, 2)))
-            if ratios is not None and not 0 < ratios.min() <= ratios.max() < math.inf:
+            ratios, is_final = self._judge(*np.array(probes).transpose(1, 0, 2))
+            if ratios is None or not 0 < ratios.min() <= ratios.max() < math.inf:
                 break
-            if ratios is not None:
-                total = ratios if total is None else total * ratios
+            total = ratios if total is None else total * ratios
             if is_final:
                 break
-        self.due = max(tuning.CALIBRATION_GROWTH * self._run.oracle.calls, 32)
+        self._postpone()
         return total
 
     def _probe(self, center: Point, direction: Direction, sizes: Floats) -> Floats | None:
-        """Return the size of a random move and of the gradient's change, in the moves' own units."""
+        """Return the sizes of a random move and of the gradient's change, in units of `sizes`."""
         run, region = self._run, self._run.region
         move = sizes * self._random.choice([-1.0, 1.0], len(sizes))
         if region.has_box:  # Towards the side with more room, if the other has too little.
@@ -105,9 +105,8 @@ class Calibration:
         for share in (1.0, 1e-2, 1e-5):
             if (probe := run.oracle.evaluate(run.inside(center.x + share * move))) is None:
                 continue
-            step = secant(
-                center, probe, direction._replace(residual=0.0), region
-            )  # Full multipliers.
+            # With no residual, the multipliers count in full.
+            step = secant(center, probe, direction._replace(residual=0.0), region)
             rounding = ROUNDING_SHARE * (direction.multipliers @ np.abs(center.gradients))
             change = np.where(np.abs(step.change) > rounding, np.abs(step.change), 0.0) * sizes
             moved = np.abs(step.move) / sizes
@@ -117,7 +116,7 @@ class Calibration:
         return None
 
     def _judge(self, moves: Floats, changes: Floats) -> tuple[Floats | None, bool]:
-        """From two probes, return the ratios that chance does not explain, and if that is all."""
+        """From some probes, return the ratios that chance does not explain, and if that is all."""
         is_pinned = moves <= tuning.PINNED * moves.max(axis=1, keepdims=True)
         moves = np.where(is_pinned, moves.max(axis=1, keepdims=True), moves)
         changes = np.where(is_pinned & ~is_pinned.all(axis=0), changes.max(axis=0), changes)
@@ -131,20 +130,21 @@ class Calibration:
         # A variable that the domain holds shows only how much the others move its slope.
         ratios = np.where(is_pinned.all(axis=0), ratios.clip(max=1.0), ratios)
         is_outlier = (ratios < 1 / tuning.OUTLIER) | (ratios > tuning.OUTLIER * count**0.25)
-        is_wide = high / low > tuning.WIDE_SCALES ** (1 + 2 / math.sqrt(count))
+        doubt = 1 + 2 / math.sqrt(count)  # Quartiles of few numbers are far apart by chance.
+        is_final = not (high / low > tuning.WIDE_SCALES**doubt or is_outlier.any())
         if _is_diagonal(moves, changes, is_curved & ~is_pinned.any(axis=0)):
-            if high / low > tuning.UNEVEN_SCALES or is_outlier.any() or not self.due:
-                return ratios, not (is_wide or is_outlier.any())
-            return None, True
-        is_off = high / low > 1.25 * 1.6 ** (len(moves) ** -0.5 * (1 + 2 / math.sqrt(count)))
-        if is_off or self.is_owed:
-            return ratios, not (is_wide or is_outlier.any())
-        return (np.where(is_outlier, ratios, 1.0), False) if is_outlier.any() else (None, True)
+            is_uneven = high / low > tuning.UNEVEN_SCALES or is_outlier.any()
+        else:
+            by_chance = tuning.CHANCE_SCALES ** (doubt / math.sqrt(len(moves)))
+            is_uneven = high / low > tuning.UNEVEN_SCALES * by_chance
+        if is_uneven or self.is_owed:
+            return ratios, is_final
+        return (np.where(is_outlier, ratios, 1.0) if is_outlier.any() else None), is_final
 
 
 def _is_diagonal(moves: Floats, changes: Floats, is_seen: NDArray[np.bool_]) -> bool:
     """Say whether both probes show most variables the same curvature, as coupling would not."""
-    if is_seen.sum() < 8:
+    if is_seen.sum() < tuning.DOUBTING_DIMENSION:
         return False
     first, second = changes[:2, is_seen] / moves[:2, is_seen]
     low, _, high = quartiles(np.nan_to_num(first / second, nan=1.0))

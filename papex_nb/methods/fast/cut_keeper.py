@@ -5,6 +5,7 @@ from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.projection.cuts import Point
 from papex_nb.projection.halfspaces import seconds_left
+from papex_nb.reach import ROUNDING_SHARE
 
 
 class CutKeeper:
@@ -57,7 +58,7 @@ class CutKeeper:
 
     def _open(self, center: Point) -> None:
         if not self._is_open:
-            self._run.open_level_set(self._most, center.x)
+            self._run.open_level_set(self._most, center.x, ROUNDING_SHARE)
             level_set, self._is_open = self._run.level_set, True
             level_set.relax_constraints(self._penalty.allowance)
             for point in self._carried:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from papex_nb._arrays import norm
+from papex_nb._arrays import EPS, norm
 from papex_nb.methods.core.proof import multipliers_of
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import stalled_by_rounding
@@ -105,9 +105,7 @@ class Levels:
 
     def _look_at_units(self, center: Point) -> None:
         calls, self._looks = self._run.oracle.calls, self._looks + 1
-        self._next_look = (
-            tuning.LOOK_GROWTH * calls if self._looks < tuning.MOST_LOOKS else math.inf
-        )
+        self._next_look = 2 * calls if self._looks < tuning.MOST_LOOKS else math.inf
         if (ratios := ratios_from_cuts(self._run)) is not None:
             raise NewUnits(ratios, center)
 
@@ -146,7 +144,7 @@ class Levels:
         if at_least_depth:
             if self._stretch > tuning.LARGEST_STRETCH_OF_RADIUS:
                 raise stalled_by_rounding()
-            self._stretch *= tuning.RADIUS_GROWTH
+            self._stretch *= max(tuning.RADIUS_GROWTH, self._stretch * EPS)  # Then it is hopeless.
 
     def _allow_conflict(self, center: Point, weights: Weights) -> bool:
         """Stop if the constraints conflict. If they do by less than tol, relax them by as much."""

@@ -1,6 +1,5 @@
 """Quasi-Newton steps on the penalty function, for as long as the problem behaves smoothly."""
 
-import math
 from collections import deque
 
 import numpy as np
@@ -17,7 +16,7 @@ from papex_nb.methods.fast.limited_model import LimitedModel
 from papex_nb.methods.fast.line_search import line_search
 from papex_nb.methods.fast.metric import Metric
 from papex_nb.methods.fast.penalty import Penalty
-from papex_nb.methods.fast.refinement import Blend, magnification, room_for
+from papex_nb.methods.fast.refinement import Blend, refines
 from papex_nb.methods.fast.scaling import NewUnits
 from papex_nb.methods.fast.secant import Secant, Smoothness, secant
 from papex_nb.methods.fast.termination import Termination
@@ -43,8 +42,10 @@ class QuasiNewton:
         self._metric = Metric(len(start.x), scale, whitening)
         self._model: DenseModel | LimitedModel = model(run, self._metric)
         self._boundary, self.last_decrease = Boundary(run.region), 0.0
-        self._calibration, self._has_curved = Calibration(run, run.units is not None), False
+        self._calibration, self._has_curved = Calibration(run), False
         self._keeps_units = keeps_units
+        patience = tuning.PATIENCE + tuning.PATIENCE_PER_VARIABLE * len(start.x)
+        self.patience = min(patience, tuning.MOST_PATIENCE)  # In steps that halve no residual.
 
     def change_units(self, ratios: Floats) -> None:
         """Go on after the run's units were multiplied by these ratios."""
@@ -53,17 +54,14 @@ class QuasiNewton:
         self._model = type(self._model)(self._run, self._metric)
         self._boundary.region = self._run.region
 
-    def descend(self, center: Point, patience: int | None = None) -> bool:
+    def descend(self, center: Point) -> bool:
         """Step from `center` until it is solved (True) or the steps stop paying (False)."""
         run, penalty, termination = self._run, self._penalty, self._termination
         self._keeper.begin_steps(center)
         self._travel.observe(center)
         recent = deque([center.without_gradients()], maxlen=tuning.WINDOW)
         best, is_minute = center, False
-        usual = tuning.PATIENCE + tuning.PATIENCE_PER_VARIABLE * len(center.x)
-        smoothness = Smoothness(
-            patience or min(usual, tuning.MOST_PATIENCE), run.allowed_gap(center)
-        )
+        smoothness = Smoothness(self.patience, run.allowed_gap(center))
         while (direction := self._model.direction(center, penalty.allowance)) is not None:
             run.history.count("inner_steps")
             predicted = self._adapt_penalty(center, direction)
@@ -119,46 +117,18 @@ class QuasiNewton:
         return False
 
     def _refines(self, center: Point) -> bool:
-        """Go on with the proof alone, for as long as its slope keeps falling."""
-        run, termination, region = self._run, self._termination, self._run.region
-        if center.violation > run.tol or run.problem._gradients_are_estimated:
-            return False
-        blend, tol = Blend(center, self._penalty.active), run.allowed_gap(center)
-        least, waited = math.inf, 0
-        while (direction := self._model.direction(blend.point, 0.0)) is not None:
-            if termination.is_close(center, direction, 0.0) and termination.solves(
-                center, blend.weights(direction)
-            ):
-                return True
-            least, waited = (
-                (direction.residual, 0) if direction.residual < least / 2 else (least, waited + 1)
-            )
-            room = room_for(direction.step, center.x, region.lower, region.upper)
-            length = magnification(direction, tuning.PROBE_RISE * tol, room)
-            if (
-                waited > tuning.PATIENCE
-                or blend.size > tuning.GROWN_FLOATS * 4
-                or not 2 < length < math.inf
-            ):
-                break
-            probe = run.oracle.evaluate(run.inside(center.x + length * direction.step))
-            if probe is None or not blend.is_cut_at(probe):
-                break
+        def learn(probe: Point, step: Secant, length: float) -> None:
             self._keeper.add_trial(probe, center)
-            step = secant(blend.point, probe, direction, region)
-            # The share that would end the step at the least of its own parabola.
-            slope, bend = -direction.gradient @ step.move, step.change @ step.move
-            if not 0 < slope < bend:
-                break
-            blend.add(probe, slope / bend)
             self._learn(step, length)
-            run.history.count("metric_steps")
-            run.end_step(run.best)
-        return False
+
+        blend = Blend(center, self._penalty.active)
+        return refines(
+            self._run, self._termination, blend, lambda at: self._model.direction(at, 0.0), learn
+        )
 
     @property
     def _finds_scales(self) -> bool:
-        """A whitening has them already, and new ones would cost a full metric what it has learnt."""
+        """A whitening has them, and new ones would cost a full metric what it has learnt."""
         steps = self._run.history.counts["metric_steps"]
         has_learnt = isinstance(self._model, DenseModel) and steps > tuning.LONG_RUN
         return not (self._keeps_units or self._metric.is_whitened or has_learnt)

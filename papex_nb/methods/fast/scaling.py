@@ -1,4 +1,4 @@
-"""The default method's first guess of the variables' units, and its signal to change them."""
+"""Guesses of the variables' units from the sizes of their slopes, and the signal to change them."""
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def have_evened_out(before: Floats, after: Floats) -> bool:
     if np.mean(after > tuning.EVENED * before) > 0.5:
         return False
     (low, _, high), (new_low, _, new_high) = quartiles(before), quartiles(after)
-    return not new_high / new_low > max((high / low) ** 0.75, tuning.GROSS_RATIO / 10)
+    return not new_high / new_low > max((high / low) ** 0.75, tuning.EVEN_SLOPES)
 
 
 def ratios_from_cuts(run: Run) -> Floats | None:

@@ -46,7 +46,7 @@ class Smoothness:
         self._patience, self._tol = patience, tol
         self._kinks: deque[bool] = deque(maxlen=tuning.WATCHED_STEPS)
         self._residual, self._predicted = math.inf, 0.0
-        self._waited = self._collapsed = self._longest_wait = self._steps = self._halvings = 0
+        self._waited = self._collapsed = self._recent_wait = self._steps = self._halvings = 0
         self._is_quadratic = True  # As far as any trial point has shown.
 
     def watch(self, step: Secant, value: float) -> None:
@@ -72,10 +72,10 @@ class Smoothness:
         if residual < self._residual / 2:
             self._halvings += 1
             self._residual, self._predicted = residual, predicted
-            self._longest_wait = max(self._longest_wait, self._waited)
+            self._recent_wait = max(self._recent_wait * 3 // 4, self._waited)
             self._waited = self._collapsed = 0
             return True
-        if is_minute and self._waited > tuning.LAST_PATIENCE + self._longest_wait:
+        if is_minute and self._waited > tuning.LAST_PATIENCE + self._recent_wait:
             return False
         self._predicted = max(self._predicted, predicted)
         self._waited += 1

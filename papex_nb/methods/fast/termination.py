@@ -25,6 +25,7 @@ from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.fast.witnesses import Witnesses
+from papex_nb.minorant import row_products
 from papex_nb.projection.cuts import Point, Weights
 from papex_nb.projection.halfspaces import seconds_left
 from papex_nb.reach import ROUNDING_SHARE, Reach
@@ -43,6 +44,7 @@ class Termination:
         run.oracle.watch = self._witnesses.watch
         self._best_short_proof: Proof | None = None  # It reaches far enough, and misses otherwise.
         self._latest: Reach | None = None
+        self._looks = 0  # By `is_close`, since that proof was added up.
 
     @property
     def has_reached(self) -> bool:
@@ -64,10 +66,14 @@ class Termination:
             largest_unit = 1.0 if run.units is None else run.units.max()
             if (residual / largest_unit) ** 2 <= 2 * modulus * tol:
                 return True
-        steepest = self._witnesses.longest_gradient() + direction.multipliers @ center.norms
-        steepest += direction.row_weights @ run.domain_rows.lengths
+        self._looks += 1
+        if self._latest is not None and self._looks < tuning.LOOKS_AT_ONE_STEEPNESS:
+            steepness = 2 * self._in_run_units(self._latest.steepness)
+        else:
+            steepest = self._witnesses.longest_gradient() + direction.multipliers @ center.norms
+            steepness = np.array([steepest + direction.row_weights @ run.domain_rows.lengths])
         ends = region.outer_lower, region.outer_upper
-        return _fall(center.x, direction.gradient, *ends, ROUNDING_SHARE * steepest) <= tol
+        return _fall(center.x, direction.gradient, *ends, ROUNDING_SHARE * steepness) <= tol
 
     def noise(self, center: Point, direction: Direction) -> float:
         """Return the rounding in the Lagrangian's latest gradient, if that is an estimate."""
@@ -83,6 +89,7 @@ class Termination:
         A proof that reaches far enough is kept even if its gap is only the attainable one.
         """
         run, tol, self._latest = self._run, self._run.allowed_gap(center), None
+        self._looks = 0
         if center.violation > run.tol:
             return False
         widest = max(tol, attainable_gap, run.noise)
@@ -127,26 +134,36 @@ class Termination:
 
     def _examine(self, proof: Proof, wanted: float, tol: float) -> _Examined | None:
         """Add a proof up. If only its weights' rounding keeps it from a bound, polish them."""
-        found = None
-        for _ in range(1 + tuning.POLISHES):
-            if (better := self._add_up(proof, wanted, tol)) is None:
+        best = found = self._add_up(proof, wanted, tol)
+        is_cancelled = best is not None and self._is_cancelled(best.reach)
+        for _ in range(tuning.POLISHES):
+            if best is None or found is None or best.reach.least >= wanted:
                 break
-            if found is not None and better.reach.unstopped_share >= found.reach.unstopped_share:
-                return better if better.reach.least >= wanted else found
-            found, self._latest = better, better.reach
-            if found.reach.least >= wanted or not self._is_cancelled(found.reach):
+            if best.reach.minorant.height < wanted or not is_cancelled:
                 break
             seconds_left(self._run.deadline)
-            if (next_proof := polished(*found)) is None:
-                break
-            proof = next_proof
-        return found
+            better = polished(*found, self._run.units)
+            found = None if better is None else self._add_up(better, wanted, tol)
+            if found and (
+                found.reach.least >= wanted
+                or found.reach.unstopped_share < best.reach.unstopped_share
+            ):
+                best = found
+        if best is not None:
+            self._latest = best.reach
+        return best
 
     def _add_up(self, proof: Proof, wanted: float, tol: float) -> _Examined | None:
         problem = self._run.problem
         if (written := write_out(proof, problem)) is None:
             return None
-        certificate, minorant, _ = written
+        certificate, minorant, gradients = written
+        # An oracle errs by more than its last digit, and a cut from afar carries that a long way.
+        ways = np.abs(certificate.points - certificate.x)
+        carried = certificate.weights @ row_products(
+            np.abs(gradients), ways, certificate.point_of_cut
+        )
+        minorant = replace(minorant, height=minorant.height - ROUNDING_SHARE * float(carried))
         if problem._gradients_are_estimated:  # A slope within their rounding is as good as 0.
             error = problem._gradient_error(certificate.functions, certificate.weights)
             minorant = replace(minorant, slope=minorant.slope - minorant.slope.clip(-error, error))
@@ -225,9 +242,9 @@ def _mean_constraint_size(weights: Weights) -> float:
 
 
 @vector_kernel
-def _fall(x: Floats, gradient: Floats, lower: Floats, upper: Floats, negligible: float) -> float:
+def _fall(x: Floats, gradient: Floats, lower: Floats, upper: Floats, negligible: Floats) -> float:
     fall = 0.0
     for j in range(len(x)):
-        if abs(gradient[j]) > negligible:
+        if abs(gradient[j]) > negligible[min(j, len(negligible) - 1)]:
             fall += gradient[j] * (x[j] - (lower[j] if gradient[j] > 0 else upper[j]))
     return fall

@@ -1,7 +1,7 @@
 """Every tuning constant of the default method, with its reason.
 
-None of them bears on whether a proof is valid: a proof is checked from its cuts alone. Those of the
-termination test decide how far a proof must reach when nothing bounds the distance to an optimum.
+None of them bears on whether a proof is valid, or on how far it must reach: a proof is checked from
+its cuts alone.
 """
 
 # The turns of the two kinds of step.
@@ -100,10 +100,11 @@ COLLAPSE, COLLAPSED_STEPS = 1e-3, 3
 QUADRATIC_SKEW = 1e-3
 # or if the residual has not halved in about twice the n steps that BFGS needs on a quadratic.
 PATIENCE, PATIENCE_PER_VARIABLE, MOST_PATIENCE = 30, 2, 1000
-# Once a step is this share of x, they wait only so many steps longer than they ever had to.
+# Once a step is this share of x, they wait only so many steps longer than they lately had to.
 MINUTE_STEP, LAST_PATIENCE = 1e-11, 3
-# The probes that then refine the proof rise by about this many tolerances.
-PROBE_RISE = 1e3
+# The probes that then refine the proof rise by about this many tolerances. They end once the
+# residual has not halved for so many.
+PROBE_RISE, BLENDING_PATIENCE = 1e3, 60
 
 # The level stages. A stage's depth is how far its level lies below the centre's merit.
 
@@ -119,39 +120,58 @@ GROWTH_CUT = 4.0  # Of the growth guess, once it is refuted. The paper's factor.
 LARGEST_PROBE_RISE = 1e6  # In depths. The cut of a worse trial point says little about the centre.
 RADIUS_GROWTH = 16.0  # Of the trust radius, when a proof at the least depth is not yet conclusive.
 # Only rounding leaves a proof inconclusive once the trust radius has grown so many times.
-LARGEST_STRETCH_OF_RADIUS = 1e40
+LARGEST_STRETCH_OF_RADIUS = 1e30
 ATTAINABLE_DEPTH = 64.0  # The least depth, in units of the merit's rounding, if tol is below that.
 MOST_IDLE_STAGES = 400  # In a row with no oracle call. Bisection over all floats needs fewer.
 
-# The variables' units.
+# The variables' units. None of these bears on a status, only on the calls that it takes.
 
-FIRST_CALIBRATION, CALIBRATION_GROWTH = 8, 4
-CALIBRATION_ROUNDS = 5
-PROBE_LENGTH = 0.25
-FIRST_LOOK, LOOK_GROWTH, MOST_LOOKS = 24, 2, 3
-LEAST_SLOPES, GROSS_RATIO = 4, 1e3
-UNEVEN_GIVEN_UNITS = 2.2, 256.0
-UNEVEN_UNITS = 1.5, 16.0
-BRISK = 0.7
-PINNED = 1e-6
-OUTLIER = 8.0
-WIDE_SCALES = 2.0
-UNEVEN_SCALES = 1.3
-DIAGONAL_AGREEMENT = 1.7
+# The columns' sizes are judged from at most this many entries of gradients.
 BALANCED_FLOATS = 2**19
-LARGEST_STRETCH = 1e8
-MOST_REMEDIES = 8
+# From this dimension on, wrong units cost so much that a guess of them is first put to a test,
 DOUBTING_DIMENSION = 8
-BOUNDED_SLOPES = 30.0
-EVENED = 0.5
-TRIAL_PATIENCE = 6
-LEAST_SKEW = 1e-5
+# in which a step with a smaller skew is quadratic, and one that overshoots with slopes of at most
+# this many times the first has met a kink or a loss that saturates.
+LEAST_SKEW, BOUNDED_SLOPES = 1e-5, 30.0
+# Otherwise the given units get steps until the residual has not halved for so many. They are kept
+# if by then most slopes are down to this share, and their quartiles are within this ratio.
+TRIAL_PATIENCE, EVENED, EVEN_SLOPES = 6, 0.5, 100.0
+# Steps need no better scales while this share of them halve the residual.
+BRISK = 0.7
+# Slower ones get probes at this oracle call, and again whenever the calls have grown so many times.
+FIRST_PROBES, PROBES_GROWTH = 8, 4
+# A round has two probes, and one more for so many calls made, up to the most.
+CALLS_PER_PROBE, MOST_PROBES = 12, 8
+PROBE_ROUNDS = 5  # Each halves the logarithm of an error.
+PROBE_LENGTH = 0.25  # As a share of the way that x has come, which averages over kinks.
+PINNED = 1e-6  # A variable that a probe moves by this share of the others is held by the domain.
+OUTLIER = 8.0  # A scale that is off by this factor is not so by chance.
+# Ratios between the quartiles of the scales' errors: worth another round; worth mending; and what
+# chance adds to that for one probe of a Hessian that is not diagonal.
+WIDE_SCALES, UNEVEN_SCALES, CHANCE_SCALES = 2.0, 1.25, 1.6
+# Two probes show a diagonal Hessian if the quartiles of their curvatures' ratios are within this.
+DIAGONAL_AGREEMENT = 1.7
+# Two steps do if this share of the variables' curvatures agree within this factor.
+AGREEING_SHARE, SAME_CURVATURE = 0.9, 1.05
+# Level stages judge the units from their cuts at this call, and after it has doubled, so often.
+FIRST_LOOK, MOST_LOOKS = 24, 3
+# A variable needs this many slopes to be judged, unless its unit is off by this factor.
+LEAST_SLOPES, GROSS_RATIO = 4, 1e3
+# The ratios between the quartiles and between the ends of the errors that change the units. The
+# given ones may suit a problem better than its slopes show, so they are left less readily.
+UNEVEN_UNITS, UNEVEN_GIVEN_UNITS = (1.5, 16.0), (2.2, 256.0)
+# Other units are tried after so many stalls. Each lengthens a neglected one by at most this factor.
+MOST_REMEDIES, LARGEST_STRETCH = 8, 1e8
 
-# The termination test.
+# The search for a proof. `reach.py` has the rule that it must meet.
 
-WITNESS_FLOATS = 2**18
-POLISHES = 3
-CANCELLED = 1e-11
+WITNESS_FLOATS = 2**18  # For each of the points that are kept to show the variables' steepness.
+# Slopes within this share of the steepest variable are as small as a projection makes them, and
+# the weights are then polished, at most so often.
+CANCELLED, POLISHES = 1e-10, 5
+# The cheap test of a direction uses the last proof's steepness for so many steps.
+LOOKS_AT_ONE_STEEPNESS = 16
+BLENDED_FLOATS = 2**25  # The gradients that refining a proof may keep alive.
 # A run that ends early states its gap for this many times as far as x is from the origin and from
 # the start.
 LENGTHS = 100.0

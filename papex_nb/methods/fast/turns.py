@@ -74,8 +74,10 @@ class Turns:
             return False
         parts = run, self._penalty, self._termination, self.keeper, self.travel
         steps, slopes = QuasiNewton(*parts, keeps_units=True), _slopes(run.best)
-        if _descends(steps, run.best, tuning.TRIAL_PATIENCE):
+        patience, steps.patience = steps.patience, tuning.TRIAL_PATIENCE
+        if _descends(steps, run.best):
             return True
+        steps.patience = patience
         if not have_evened_out(slopes, _slopes(run.best)):
             self._set_units(rescaled(None, deferred))
         elif _descends(steps, run.best):
@@ -111,9 +113,9 @@ class Turns:
                 yield 1 / run.units
 
 
-def _descends(steps: QuasiNewton, center: Point, patience: int | None = None) -> bool:
+def _descends(steps: QuasiNewton, center: Point) -> bool:
     with suppress(ProjectionFailed):  # The level sets are better scaled, and may succeed.
-        return steps.descend(center, patience)
+        return steps.descend(center)
     return False
 
 

@@ -16,7 +16,7 @@ from papex_nb.result import Status
 # The penalised objective, phi.
 Merit = Callable[[Point], float]
 
-_SHORTEN = 0.1
+_SHORTEN, _LARGEST_SHORTCUT = 0.1, 1e3
 _MAX_SHORTENINGS = 60
 
 
@@ -120,6 +120,9 @@ def _probe(search: Search, anchor: Point, alpha: float) -> tuple[Point, bool]:
             search.shortened |= shortenings > 0
             return probe, shortenings > 0
         alpha *= _SHORTEN
+        if search.keeps_cuts and probe is not None:  # Its proofs look 1e13 times too far.
+            excess = (search.merit(probe) - anchor_merit) / (ceiling - anchor_merit or math.inf)
+            alpha /= min(math.sqrt(max(excess, 1.0)), _LARGEST_SHORTCUT)
     if probe is not None:
         raise stalled_by_rounding()
     raise Stop(

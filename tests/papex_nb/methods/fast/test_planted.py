@@ -9,6 +9,7 @@ import papex_nb as px
 from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.quasi_newton import QuasiNewton
 from papex_nb.projection.domain_rows import DomainRows
+from tests import planted_raw
 from tests.planted import LARGE, outcome, planted
 
 
@@ -21,6 +22,34 @@ def require_trustworthy(seeds, **arguments):
 @pytest.mark.parametrize("first", [0, 100])
 def test_planted_optima(first):
     require_trustworthy(range(first, first + 100))
+
+
+@pytest.mark.parametrize("first", [0, 150])
+def test_planted_optima_on_raw_data(first):
+    counts = Counter(planted_raw.outcome(seed)[0] for seed in range(first, first + 150))
+    assert set(counts) <= {"right", "stalled", "limit"}, counts
+    assert counts["right"] >= 148, counts
+
+
+def test_a_distant_cut_whose_rounding_is_a_conflict_proves_nothing():
+    """Its start is 1e15 of one variable's units away."""
+    assert planted_raw.outcome(227)[0] == "right"
+
+
+@pytest.mark.parametrize("kind", ["quartic", "exponential", "large sum"])
+def test_plain_separable_problems_are_not_harmed_by_new_units_or_a_long_proof(kind):
+    """The first two have slopes of every size. The third reaches its gradient's rounding."""
+    a = np.random.default_rng(0).standard_normal(1000)
+    terms = {
+        "quartic": lambda x: ((x - a) ** 4, 4 * (x - a) ** 3),
+        "exponential": lambda x: (np.expm1(x - 4 * a) - (x - 4 * a), np.expm1(x - 4 * a)),
+        "large sum": lambda x: (1e5 * np.cosh(x / 3 - a), 1e5 * np.sinh(x / 3 - a) / 3),
+    }[kind]
+    problem = px.Problem(lambda x: (terms(x)[0].sum(), terms(x)[1]), dimension=len(a))
+    result = px.solve(problem, max_oracle_calls=120)
+    assert result.success
+    assert result.fun == pytest.approx(1e8 if kind == "large sum" else 0, abs=1e-6)
+    assert px.verify(problem, result.certificate, tol=1e-6)
 
 
 def test_planted_optima_under_many_degenerate_rows_and_bounds():
