@@ -36,13 +36,16 @@ def steepness_of(
     proof: Certificate, minorant: Minorant, gradients: Floats, at_x: Floats, tol: float
 ) -> Floats:
     """Return each variable's steepness near x. The cuts of weight 0 are there to show it."""
-    if not len(shown := np.flatnonzero(proof.weights == 0)):
-        return minorant.uncancelled
+    shown = _shown_by_witnesses(proof, gradients, at_x, tol)
+    return np.maximum(minorant.uncancelled, shown.max(axis=0, initial=0.0))
+
+
+def _shown_by_witnesses(proof: Certificate, gradients: Floats, at_x: Floats, tol: float) -> Floats:
+    shown = np.flatnonzero(proof.weights == 0)
     functions, points = proof.functions[shown], proof.points[proof.point_of_cut[shown]]
     multipliers = np.bincount(proof.functions + 1, proof.weights).astype(float)[functions + 1]
     heights = proof.values[shown] + np.einsum("kj,kj->k", gradients[shown], proof.x - points)
-    each = shown_steepness(multipliers, np.abs(at_x[shown] - heights), gradients[shown], tol)
-    return np.maximum(minorant.uncancelled, each.max(axis=0))
+    return shown_steepness(multipliers, np.abs(at_x[shown] - heights), gradients[shown], tol)
 
 
 @dataclass(frozen=True)
@@ -129,18 +132,22 @@ class Reach:
         return 0.0
 
 
-def has_idle_weight(proof: Certificate, gradients: Floats, reach: Reach) -> bool:
-    """Say whether constraints and rows cancel each other, as an equality's two sides do.
+def has_idle_weight(proof: Certificate, gradients: Floats, at_x: Floats, reach: Reach) -> bool:
+    """Say whether constraints and rows cancel, as an equality's two sides or a slope of 0 do.
 
     They can then take any weight, and so pass any slope of the objective off as their rounding.
     """
-    is_constraint = (proof.functions != OBJECTIVE) & (proof.weights > 0)
-    functions, which = np.unique(proof.functions[is_constraint], return_inverse=True)
     is_seen = reach.is_rounding & (reach.steepness > 0)
-    terms = proof.weights[is_constraint, None] * gradients[np.ix_(is_constraint, is_seen)]
+    terms = proof.weights[:, None] * gradients[:, is_seen]
+    steepness = np.abs(terms)
+    steepness[proof.weights == 0] = _shown_by_witnesses(proof, gradients, at_x, reach.tol)[
+        :, is_seen
+    ]
+    is_constraint = proof.functions != OBJECTIVE
+    functions, which = np.unique(proof.functions[is_constraint], return_inverse=True)
     sums, sizes = np.zeros((2, len(functions), is_seen.sum()))
-    np.add.at(sums, which, terms)
-    np.add.at(sizes, which, np.abs(terms))
+    np.add.at(sums, which, terms[is_constraint])
+    np.add.at(sizes, which, steepness[is_constraint])
     is_used = proof.row_weights > 0
     rows = proof.row_weights[is_used, None] * reach.minorant.region.rows[np.ix_(is_used, is_seen)]
     sums, sizes = (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from papex_nb._arrays import EPS, Floats
+from papex_nb._arrays import EPS, Floats, norm
 from papex_nb.answers import Answers
 from papex_nb.certificate import OBJECTIVE, Certificate, Verdict
 from papex_nb.minorant import Minorant, cut_sizes, weighted_sum
@@ -26,6 +26,11 @@ from papex_nb.replay import (
 from papex_nb.result import Progress
 
 _SEARCHES = 3  # Each asks for a smaller gap than the last, as it learns how good x is.
+# The versions without a checksum proved their claims for at least this many times |x|. Such a claim
+# also passes if a search of so many calls can neither extend it nor find a better point.
+_RELEASED_LENGTHS, _RELEASED_CALLS = 9.9, 1500
+# A search shows a violation only to within this share of the one that it is asked about.
+_SHARE_OF_VIOLATION = 0.9
 
 
 class Accuracy(NamedTuple):
@@ -40,9 +45,24 @@ class Offer(NamedTuple):
     cuts: tuple[Certificate, Floats] | None
 
 
-# It solves a problem from a start to a tolerance, with values that may err by the second number,
-# or until a point is enough to refute the claim.
-Search = Callable[[Oracle, Floats, float, float, Callable[[Progress], bool]], Offer]
+class Request(NamedTuple):
+    """What a search is to solve, and when it may stop short."""
+
+    problem: Oracle
+    start: Floats
+    tol: float
+    refutes: Callable[[Progress], bool]
+    noise: float = 0.0  # By how much the oracle's values may be too low.
+    most_calls: int | None = None
+
+
+Search = Callable[[Request], Offer]
+
+
+class _Undecided(Rejected):
+    def __init__(self, shortfall: str, best: Progress) -> None:
+        super().__init__(f"{shortfall}, and no other cuts were found that prove more")
+        self.best = best
 
 
 class _Cuts(NamedTuple):
@@ -137,16 +157,17 @@ class _Optimality:
         self._size = max(size, cuts.objective_size)
         self._allowed = claim.gap + CLAIM_TOLERANCE * abs(claim.gap) + 8 * EPS * self._size
         self._allowed += 3 * min(float(moved), 10 * ROUNDING_SHARE * self._size)
+        # Other cuts round otherwise, and so did the plain sums of the versions without a checksum.
+        self._other_rounding = ROUNDING_SHARE * max(self._size, 1.0)
 
     def verdict(self, accuracy: Accuracy | None) -> Verdict:
         claim, cuts = self._claim, self._cuts
         gap = self._merit - cuts.minorant.least_within(claim.distance)
         verdict = self._holding(cuts, gap, claim.distance)
         shortfall = f"its cuts prove a gap of {gap:.3g}, not {claim.gap:.3g}"
-        is_proved = gap <= self._allowed
+        is_proved = gap <= self._allowed + (claim.checksum is None) * self._other_rounding
         require(is_proved or self._replay.may_have_changed, shortfall)
-        claimed = self._allowed + ROUNDING_SHARE * max(self._size, 1.0)
-        claimed += self._replay.has_changed * self._drift
+        claimed = self._allowed + self._other_rounding + self._replay.has_changed * self._drift
         if accuracy is None:
             return verdict if is_proved else self._proved_anew(shortfall, claimed)
 
@@ -162,22 +183,45 @@ class _Optimality:
             return self._proved_anew(shortfall, claimed + self._drift, wanted)
         if verdict.outright_gap <= wanted or self._reaches(cuts, tol, wanted):
             return verdict
+        return self._extended(verdict, wanted)
+
+    def _extended(self, verdict: Verdict, tol: float) -> Verdict:
+        """Judge a true claim that stops short of where rounding would stop it."""
+        claim = self._claim
+        is_long = claim.checksum is None and claim.distance >= _RELEASED_LENGTHS * norm(claim.x)
         try:
             shortfall = f"the claim is true, but only within {claim.distance:.2e} of x"
-            return self._proved_anew(shortfall, math.inf, wanted)
+            return self._proved_anew(shortfall, math.inf, tol, _RELEASED_CALLS if is_long else None)
+        except _Undecided as undecided:
+            best = undecided.best
+            is_as_good = self._at_x.value - best.fun <= tol and best.violation <= tol
+            if (
+                is_long
+                and is_as_good
+                and _RELEASED_LENGTHS * norm(best.x - claim.x) <= claim.distance
+            ):
+                reason = f"it holds within {claim.distance:.2e} of x, and no better point is found"
+                return replace(verdict, reason=reason)
+            return replace(verdict, holds=False, reason=str(undecided))
         except Rejected as rejection:
             return replace(verdict, holds=False, reason=str(rejection))
 
     def _reaches(self, cuts: _Cuts, tol: float, wanted: float) -> bool:
         reach = cuts.reach(tol)
         is_within = self._at_x.value - reach.least <= wanted
-        return is_within and not has_idle_weight(cuts.proof, cuts.gradients, reach)
+        return is_within and not has_idle_weight(cuts.proof, cuts.gradients, cuts.at_x, reach)
 
     def _holding(self, cuts: _Cuts, gap: float, distance: float) -> Verdict:
         outright_gap = self._at_x.value - cuts.minorant.least_outright()
         return Verdict(True, "the claim holds", gap, distance, outright_gap, self._violation)
 
-    def _proved_anew(self, shortfall: str, claimed: float, tol: float | None = None) -> Verdict:
+    def _proved_anew(
+        self,
+        shortfall: str,
+        claimed: float,
+        tol: float | None = None,
+        most_calls: int | None = None,
+    ) -> Verdict:
         """Have other cuts found, that prove `tol` if there is one, and else the claimed gap."""
         answers, start = Answers(self._problem), self._claim.x
         merit, wanted = (self._merit, claimed) if tol is None else (self._at_x.value, tol)
@@ -188,26 +232,28 @@ class _Optimality:
             return point.violation == 0 and merit - point.fun > 2 * wanted + self._drift
 
         for _ in range(_SEARCHES):
-            offer = self._search(answers.problem, start, accuracy, self._drift, refutes)
+            offer = self._search(
+                Request(answers.problem, start, accuracy, refutes, self._drift, most_calls)
+            )
             gain, is_feasible = merit - offer.best.fun, offer.best.violation <= accuracy
             refutation = f"{shortfall}, and another point is better than x by {gain:.3g}"
             require(offer.best.violation or gain <= claimed + self._drift, refutation)
             cuts = _offered_cuts(self._problem, answers, offer, self._claim, self._at_x)
-            if cuts is not None and (verdict := self._within(cuts, merit, wanted, tol is None)):
+            if cuts is not None and (verdict := self._within(cuts, merit, wanted)):
                 return verdict
             require(not is_feasible or gain <= wanted + self._drift, refutation)
             if cuts is None:
                 break
             start = offer.best.x
             accuracy = min(accuracy / 4, max((wanted - gain) / 2, accuracy / 1e3))
-        raise Rejected(f"{shortfall}, and no other cuts were found that prove more")
+        raise _Undecided(shortfall, offer.best)
 
-    def _within(self, cuts: _Cuts, merit: float, most: float, needs_claim: bool) -> Verdict | None:
+    def _within(self, cuts: _Cuts, merit: float, most: float) -> Verdict | None:
         """Return what other cuts prove, if their gap is at most `most` and they reach far."""
         distance, minorant = math.inf, cuts.minorant
         if merit - minorant.least_outright() > most:
             reach = cuts.reach(most)
-            if merit - reach.least > most or (needs_claim and self._claim.distance == math.inf):
+            if merit - reach.least > most:
                 return None
             if not (distance := reach.distance_for((merit - most + reach.least) / 2)):
                 return None
@@ -248,14 +294,12 @@ def _prove_infeasibility(problem: Oracle, claim: Certificate, search: Search) ->
     if not margin >= -claim.gap * (1 - CLAIM_TOLERANCE):
         require(len(cuts.gradients) and replay.may_have_changed, shortfall)
         answers = Answers(problem)
-        offer = search(
-            answers.problem, claim.x, -claim.gap / 2, 0.0, lambda point: point.violation == 0
-        )
+        offer = search(Request(answers.problem, claim.x, -claim.gap, lambda p: p.violation == 0))
         others = _offered_cuts(problem, answers, offer, claim, None)
         if others is None or offer.cuts is None:
-            raise Rejected(f"{shortfall}, and no other cuts were found that prove more")
+            raise _Undecided(shortfall, offer.best)
         distance = max(offer.cuts[0].distance - math.dist(claim.x, offer.cuts[0].x), 0.0)
         margin = others.minorant.least_within(distance)
-        require(margin > 0 and distance, shortfall)
+        require(distance and margin >= -claim.gap * _SHARE_OF_VIOLATION, shortfall)
     where = "" if math.isinf(distance) else f" within {distance:.2e} of x"
     return Verdict(True, f"no point{where} is feasible", -margin, distance, math.inf, margin)

@@ -1,8 +1,6 @@
 """`verify`: the checker, and a search that offers it other cuts when a certificate's fall short."""
 
-from collections.abc import Callable
-
-from papex_nb._arrays import Floats, number_between, relative_tolerance
+from papex_nb._arrays import number_between, relative_tolerance
 from papex_nb.certificate import Certificate, Verdict
 from papex_nb.methods.core.proof import write_out
 from papex_nb.methods.core.run import Controls, Run
@@ -10,7 +8,7 @@ from papex_nb.methods.fast.method import FastMethod
 from papex_nb.problems.oracle import Oracle
 from papex_nb.result import Progress
 from papex_nb.solver import run_to_its_end
-from papex_nb.verification import Accuracy, Offer, check
+from papex_nb.verification import Accuracy, Offer, Request, check
 
 
 def verify(
@@ -73,11 +71,15 @@ def verify(
     return check(problem, certificate, accuracy, _search)
 
 
-def _search(
-    problem: Oracle, start: Floats, tol: float, noise: float, is_enough: Callable[[Progress], bool]
-) -> Offer:
-    run = Run(problem, Controls(tol=tol, noise=noise, callback=is_enough))
-    result = run_to_its_end(run, FastMethod(), start)
+def _search(request: Request) -> Offer:
+    controls = Controls(
+        tol=request.tol,
+        max_oracle_calls=request.most_calls or Controls.max_oracle_calls,
+        callback=request.refutes,
+        noise=request.noise,
+    )
+    run = Run(request.problem, controls)
+    result = run_to_its_end(run, FastMethod(), request.start)
     if result.details.get("keyboard_interrupt"):
         raise KeyboardInterrupt
     proof, cuts = run.incumbent.proof, None

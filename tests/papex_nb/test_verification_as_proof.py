@@ -70,10 +70,30 @@ def test_constraints_that_cancel_cannot_pass_a_slope_off_as_rounding(domain):
     assert not px.verify(problem, proof, tol=1e-6)
 
 
-def absolute(at_kink):
-    return px.Problem(
-        lambda x: (abs(x[0]), [np.sign(x[0]) or at_kink]), dimension=1, domain=px.Box(-1, 1)
+def test_a_slope_of_zero_cannot_lend_a_huge_weight_to_a_steep_witness():
+    problem = px.Problem(
+        lambda x: ((x[0] - 100) ** 2, 2 * (x - 100)),
+        lambda x: (np.maximum(-x, 0), [[-1.0 * (x[0] < 0)]]),
+        dimension=1,
     )
+    cuts = [[0], [0], [-1e-30]], [1, 1e17, 0]
+    proof = by_hand(problem, [0], *cuts, functions=[-1, 0, 0], gap=5e-7, distance=1e-9)
+    assert px.verify(problem, proof)
+    assert not px.verify(problem, proof, tol=1e-6)
+
+
+def test_an_overstated_violation_fails_without_a_checksum_too():
+    problem = px.Problem(
+        lambda x: (0, [0]), lambda x: ([1 - x[0], x[0] - 0.99], [[-1], [1]]), dimension=1
+    )
+    proof = replace(px.solve(problem).certificate, checksum=None)
+    assert px.verify(problem, proof)
+    assert not px.verify(problem, replace(proof, gap=-0.009))
+
+
+def absolute(at_kink, bound=1):
+    domain = px.Box(-bound, bound)
+    return px.Problem(lambda x: (abs(x[0]), [np.sign(x[0]) or at_kink]), dimension=1, domain=domain)
 
 
 @pytest.mark.parametrize("tol", [None, 1e-6])
@@ -86,6 +106,13 @@ def test_another_subgradient_at_a_kink(tol, has_checksum):
     )
     assert verdict, verdict.reason
     assert verdict.outright_gap <= (tol or 1e-12)
+
+
+def test_another_subgradient_with_no_bounds_reaches_as_far_as_rounding_allows():
+    proof = px.solve(absolute(0, np.inf)).certificate
+    verdict = px.verify(absolute(1, np.inf), proof)
+    assert verdict
+    assert verdict.distance < proof.distance == math.inf
 
 
 def test_other_cuts_cannot_prove_a_false_claim():
@@ -171,8 +198,8 @@ def test_infeasibility_with_another_subgradient():
 
 
 def test_a_search_is_not_believed_about_a_subgradient():
-    def flattering(problem, start, *settings):
-        best, _ = _search(problem, start, *settings)
+    def flattering(request):
+        best, _ = _search(request)
         return Offer(best._replace(fun=1.0), (proof, np.zeros((1, 1))))
 
     proof = by_hand(absolute(1), [1], [[1]], [1], gap=0.0, distance=math.inf)

@@ -103,10 +103,16 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
 def _limit_of_the_proof(run: Run, proved: _Proved) -> str:
     within = f" The gap is proved against every point within {proved.distance:.1e} of x"
     if run.problem.modulus or run.region.bounded:
-        return f"{within}. Rounding forbids an outright proof: the slope that is left is rounding."
+        cause = "over so wide a domain" if run.region.bounded else "with so small a modulus"
+        return (
+            f"{within}. Rounding forbids an outright proof: {cause}, the last digits of the "
+            "gradients add up to too much."
+        )
     if proved.is_conclusive:
         within += ", which is as far as rounding lets a proof reach"
-    return f"{within}; a modulus or a bounded domain can prove it outright."
+    # Rows may bound the domain in a way that no one of them shows.
+    bounds = "a finite box beside the rows" if len(run.region.rows) else "a bounded domain"
+    return f"{within}; a modulus or {bounds} can prove it outright."
 
 
 class GapTracker:

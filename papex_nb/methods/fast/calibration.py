@@ -31,7 +31,8 @@ class Calibration:
         is_small = run.problem.dimension < tuning.DOUBTING_DIMENSION
         self._due = tuning.FIRST_PROBES * (tuning.PROBES_GROWTH if is_small else 1)
         self._steps: deque[Secant] = deque(maxlen=2)
-        self._watched = 0
+        self._watched, self._is_quadratic = 0, True
+        self._first_slopes = np.abs(run.best.given_gradient(0))
         self._next_look: float = 2
 
     def is_due(self, is_slow: bool) -> bool:
@@ -47,7 +48,7 @@ class Calibration:
         self._watched += 1
         # Short steps on a function that is not quadratic would agree on a passing curvature.
         if step.skew > tuning.QUADRATIC_SKEW and step.bend > self._run.allowed_gap(self._run.best):
-            self._next_look = math.inf
+            self._next_look, self._is_quadratic = math.inf, False
             self._steps.clear()
         if self._watched >= self._next_look - 1:
             self._steps.append(step)
@@ -88,8 +89,20 @@ class Calibration:
             total = ratios if total is None else total * ratios
             if is_final:
                 break
+        is_credible = (
+            total is None or self.is_owed or self._is_quadratic or self._fits_start(scales * total)
+        )
         self._postpone()
-        return total
+        return total if is_credible else None
+
+    def _fits_start(self, scales: Floats) -> bool:
+        """Units show in the first slopes too. A curvature that comes and goes need not."""
+        units = scales if self._run.units is None else scales * self._run.units
+        if (is_sloped := self._first_slopes > 0).sum() < 2:
+            return True
+        wanted, shown = np.log(units[is_sloped]), -np.log(self._first_slopes[is_sloped])
+        wanted -= np.median(wanted)
+        return bool(wanted @ (shown - np.median(shown)) >= tuning.SHOWN_AT_START * wanted @ wanted)
 
     def _probe(self, center: Point, direction: Direction, sizes: Floats) -> Floats | None:
         """Return the sizes of a random move and of the gradient's change, in units of `sizes`."""

@@ -149,6 +149,8 @@ OUTLIER = 8.0  # A scale that is off by this factor is not so by chance.
 # Ratios between the quartiles of the scales' errors: worth another round; worth mending; and what
 # chance adds to that for one probe of a Hessian that is not diagonal.
 WIDE_SCALES, UNEVEN_SCALES, CHANCE_SCALES = 2.0, 1.25, 1.6
+# Unless the steps are quadratic, the first slopes must show this share of new units' logarithms.
+SHOWN_AT_START = 0.4
 # Two probes show a diagonal Hessian if the quartiles of their curvatures' ratios are within this.
 DIAGONAL_AGREEMENT = 1.7
 # Two steps do if this share of the variables' curvatures agree within this factor.

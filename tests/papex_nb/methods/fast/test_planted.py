@@ -52,6 +52,19 @@ def test_plain_separable_problems_are_not_harmed_by_new_units_or_a_long_proof(ki
     assert px.verify(problem, result.certificate, tol=1e-6)
 
 
+def test_a_curvature_that_comes_and_goes_is_not_taken_for_units():
+    target = np.linspace(1, 100, 500)
+
+    def objective(x):
+        lengths, steps = np.hypot(1, x - target), np.diff(x - target)
+        slopes = (x - target) / lengths - 2 * np.diff(np.r_[0, steps, 0])
+        return lengths.sum() + steps @ steps, slopes
+
+    result = px.solve(px.Problem(objective, dimension=500), max_oracle_calls=900)
+    assert result.success
+    assert result.fun == pytest.approx(500, abs=1e-6)
+
+
 def test_planted_optima_under_many_degenerate_rows_and_bounds():
     require_trustworthy(range(30), sizes=LARGE[:1])
 
