@@ -22,14 +22,15 @@ class Status(StrEnum):
     Attributes
     ----------
     solved
-        With the default method, the gap and the violation are proved to be at most `tol`. With
+        With the default method, the gap and the violation are proved to be at most `tol`, or the
+        gap at most `rtol * abs(fun)`, on the whole domain or as far as rounding allows. With
         `method="paper"`, the paper's termination test is met, which rests on a guess of the
         growth constant: read `Result.gap` for what is proved.
     infeasible
         The certificate proves that the domain is empty or that the constraints conflict.
     unbounded
-        The objective still decreases at a feasible x with `|x| > 1e16 * max(1, max_i |x0[i]|)`.
-        There is no certificate of this.
+        The objective still decreases at a feasible x with `|x| > 1e30 * max(1, max_i |x0[i]|)`,
+        or with 1e16 for 1e30 if rounding stops the run. There is no certificate of this.
     not_convex
         A cut (a linearisation) lies above its function, or a constraint's matrix has a negative
         eigenvalue. With your own functions, the usual cause is a wrong gradient.

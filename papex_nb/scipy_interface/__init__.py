@@ -44,12 +44,13 @@ def minimize(
         convex, and one bounded below concave. One that is bounded on both sides must be affine,
         unless only its convex side matters. A dict of type "ineq" means `fun(x) >= 0`.
     tol : float, optional
-        The absolute bound on both `fun - f*` and the constraint violation. By default 1e-6.
+        The absolute bound on both `fun - f*` and the constraint violation. By default 1e-6, and
+        then a run that rounding stops with a gap of at most `1e-8 * abs(fun)` is a success too.
     callback : callable, optional
         `callback(xk)` or `callback(intermediate_result)` receives the best point so far after
         each step. It stops the run by raising StopIteration.
     options : dict, optional
-        SLSQP's `maxiter`, `ftol`, `disp` and `iprint`; the keywords of `solve`, such as `method`
+        SLSQP's `maxiter`, `ftol`, `disp` and `iprint`; the keywords of `solve`, such as `rtol`
         and `time_limit`; and the objective's `modulus`, as for `Problem`.
     **more_options
         The same options as keywords, which is how SciPy passes them.

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 
 import numpy as np
 
@@ -35,11 +34,7 @@ class ScipyProblem(Problem):
         points: Sequence[Floats],
         modulus: float | None,
     ) -> None:
-        self._given, self._estimator, self._value = (
-            constraints,
-            objective.estimator,
-            objective.value,
-        )
+        self._given, self._estimator, self._fun = constraints, objective.estimator, objective
         self._sorted = [TwoSidedRows(constraint, box, points) for constraint in constraints]
         self._first_row = np.cumsum([0, *(len(constraint.lower) for constraint in constraints)])
         self._lower = _joined([constraint.lower for constraint in constraints])
@@ -72,8 +67,14 @@ class ScipyProblem(Problem):
     @contextmanager
     def differences_until(self, deadline: float) -> Iterator[None]:
         """Meanwhile a gradient from differences is given up at this time, as a run is."""
+        first = self._fun.gradients + 1  # A result needs one whole point.
+
+        def watch_clock() -> None:
+            if self._fun.gradients > first:
+                seconds_left(deadline)
+
         for estimator in self._estimators:
-            estimator.watch_clock = partial(seconds_left, deadline)
+            estimator.watch_clock = watch_clock
         try:
             yield
         finally:
@@ -97,7 +98,7 @@ class ScipyProblem(Problem):
         return Evaluation(call.value, call.gradient, constraints, lambda i: self._gradients(x, i))
 
     def _values(self, x: Floats) -> tuple[float, Floats]:
-        return self._value(x), self._constraint_values(x)
+        return self._fun.value(x), self._constraint_values(x)
 
     def _constraint_values(self, x: Floats) -> Floats:
         values = np.empty(len(self._owner))

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import papex_nb as px
+from tests.release import cases
 
 DOMAINS = {
     "plain": None,
@@ -52,6 +53,17 @@ def test_another_process_verifies_it(path):
 def test_a_file_of_format_1_still_opens():
     stored = Path(__file__).parents[1] / "release/stored/certificate_1.npz"
     assert px.verify(problem(DOMAINS["relaxed"]), px.Certificate.load(stored), tol=1e-6)
+
+
+def test_a_released_claim_of_a_finite_distance_solves_its_problem_only_if_it_is_right():
+    right, wrong = (
+        px.Certificate.load(cases.STORED / f"certificate_1_{name}.npz")
+        for name in ("quartic", "line")
+    )
+    assert (right.checksum, wrong.fun) == (None, pytest.approx(2.67, abs=0.01))
+    assert px.verify(cases.quartic(), right, tol=1e-6)
+    assert px.verify(cases.line_fit(), wrong)
+    assert "another point is better" in px.verify(cases.line_fit(), wrong, tol=1e-6).reason
 
 
 def rewritten(**changes):

@@ -30,6 +30,17 @@ def distant_disc():
     return px.Problem(objective, constraints, dimension=2, domain=px.Box(2, 3))
 
 
+def line_fit():
+    """A line through a day of Unix times, whose points lie on one. The optimal value is 0."""
+    y = np.linspace(0, 1, 30)
+    V = np.column_stack([1.7e9 + 86400 * y, np.ones(30)])
+    return px.Problem(lambda x: ((V @ x - y) @ (V @ x - y), 2 * (V @ x - y) @ V), dimension=2)
+
+
+def quartic():
+    return px.Problem(lambda x: (np.sum((x - 1) ** 4), 4 * (x - 1) ** 3), dimension=3)
+
+
 def minimize_on_disc():
     inside = {"type": "ineq", "fun": lambda x: 2 - x @ x, "jac": lambda x: -2 * x}
     return px.minimize(objective, [0, 0], jac=True, constraints=inside)

@@ -103,10 +103,9 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
 def _limit_of_the_proof(run: Run, proved: _Proved) -> str:
     within = f" The gap is proved against every point within {proved.distance:.1e} of x"
     if run.problem.modulus or run.region.bounded:
-        cause = "over so wide a domain" if run.region.bounded else "with so small a modulus"
         return (
-            f"{within}. Rounding forbids an outright proof: {cause}, the last digits of the "
-            "gradients add up to too much."
+            f"{within}. Rounding forbids an outright proof: over all the room that is left for an "
+            "optimum, the last digits of the gradients add up to too much."
         )
     if proved.is_conclusive:
         within += ", which is as far as rounding lets a proof reach"

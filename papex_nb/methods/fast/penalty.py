@@ -18,7 +18,7 @@ class Penalty:
     def __init__(self, most_cuts: int) -> None:
         self.weight = self.allowance = 0.0
         self.horizon = np.inf  # A constraint that is slack by a longer distance is not cut.
-        self.scales = self._last_values = np.empty(0)  # The second is at the last centre.
+        self.scales = self._scaled_at = np.empty(0)  # The second holds the constraints' values.
         self.active: Ints = np.empty(0, dtype=np.int64)
         self.most_cuts = most_cuts
 
@@ -44,9 +44,9 @@ class Penalty:
             positive = sorted(norms[norms > 0]) or [1.0]
             typical = positive[len(positive) // 2]
             self.scales = np.full(len(point.constraints), 1 / typical)
-            self._last_values = np.full(len(point.constraints), np.inf)
+            self._scaled_at = np.full(len(point.constraints), np.inf)
         cuts = point.functions, point.values, point.norms
-        _rescale(*cuts, self.scales, self._last_values, tuning.RESCALE)
+        _rescale(*cuts, self.scales, self._scaled_at, tuning.RESCALE)
 
     def change_units(self, point: Point) -> None:
         """Measure the constraints anew in other units of the variables, and keep their weights."""
@@ -115,14 +115,16 @@ def _rescale(
     values: Floats,
     norms: Floats,
     scales: Floats,
-    last_values: Floats,
+    scaled_at: Floats,
     leeway: float,
 ) -> None:
     for place in range(1, len(functions)):
         norm, constraint = norms[place], functions[place]
         # An exponential's violation grows with its gradient, and a smaller scale would hide that.
-        is_growing = values[place] > 0.0 and values[place] >= last_values[constraint]
-        is_steeper = norm * scales[constraint] >= leeway and not is_growing
+        is_steeper = norm * scales[constraint] >= leeway and values[place] <= scaled_at[constraint]
         if is_steeper or 0.0 < norm * scales[constraint] <= 1 / leeway:
             scales[constraint] = 1.0 / norm
-        last_values[constraint] = abs(values[place])
+        elif scaled_at[constraint] < np.inf:
+            continue
+        # A scale from deep inside, where the gradient is small, must be able to follow it out.
+        scaled_at[constraint] = abs(values[place])

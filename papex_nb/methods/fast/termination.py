@@ -171,6 +171,12 @@ class Termination:
         if minorant.least_outright() < wanted:
             shown = self._witnesses.steepness(proof.center, self._multipliers(proof), tol)
             steepness = np.maximum(steepness, shown)
+            if proof.kind != "optimality":
+                # Its x may be far from its cuts and from any feasible point, and so high above
+                # them by no more than a slope that passes for rounding.
+                shares = np.bincount(certificate.point_of_cut, certificate.weights, len(ways))
+                doubt = ROUNDING_SHARE * float(steepness @ (np.abs(certificate.x) + shares @ ways))
+                minorant = replace(minorant, height=minorant.height - doubt)
         reach = Reach(minorant, steepness, tol)
         return _Examined(proof, written._replace(minorant=minorant), reach)
 

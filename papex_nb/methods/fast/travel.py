@@ -13,6 +13,7 @@ from papex_nb.projection.cuts import Point
 from papex_nb.result import Status
 
 _OWN_UNITS = np.empty(0)
+_BESIDE = 1e-12  # A share of x that its rounding cannot explain.
 
 
 class Travel:
@@ -50,9 +51,8 @@ class Travel:
         is_open = np.isinf(np.where(x > 0, region.outer_upper, region.outer_lower))
         if region.has_ball or np.linalg.norm(x[is_open]) <= far:
             return
-        sizes = np.abs(center.gradients[1:]) @ np.abs(center.x)
-        feasible = (center.values[1:] <= self._run.tol + 1e-12 * sizes).all()
-        if feasible and rise > tuning.STILL_FALLING * (self._start_value - center.value) > 0:
+        is_falling = rise > tuning.STILL_FALLING * (self._start_value - center.value) > 0
+        if is_falling and (center := self._feasible_beside(center)).violation <= self._run.tol:
             self._run.incumbent.move_to(center)
             raise Stop(
                 Status.unbounded,
@@ -60,6 +60,17 @@ class Travel:
                 f"{np.linalg.norm(x):.1e} from the origin. Look for a missing constraint or "
                 "a wrong sign; if the optimum really is so far, rescale x.",
             )
+
+    def _feasible_beside(self, center: Point) -> Point:
+        """So far out, rounding alone violates constraints. Try a point just inside all of them."""
+        run, values, gradients = self._run, center.values[1:], center.gradients[1:]
+        rounding = _BESIDE * (np.abs(gradients) @ np.abs(center.x))
+        if center.violation <= run.tol or (values > run.tol + rounding).any():
+            return center
+        is_near = (values > -rounding) & (norms := center.norms[1:]).astype(bool)
+        wanted = -(values + rounding)[is_near] / norms[is_near]
+        move = np.linalg.lstsq(gradients[is_near] / norms[is_near, None], wanted)[0]
+        return run.oracle.evaluate(run.inside(center.x + move)) or center
 
 
 @vector_kernel

@@ -77,3 +77,16 @@ def test_an_overflow_on_the_way_to_the_optimum_is_named(returns):
         assert "overflow" in result.message
         assert "not smooth" not in result.message
         assert "not convex" not in result.message
+
+
+def test_the_time_limit_ends_a_gradient_from_differences(monkeypatch):
+    """Each value takes a second of a clock of our own, and a gradient at least 200."""
+    ticks = [0]
+
+    def slow(x):
+        ticks[0] += 1
+        return np.cosh(x - 1).sum()
+
+    monkeypatch.setattr("time.monotonic", lambda: float(ticks[0]))
+    result = px.minimize(slow, np.zeros(100), time_limit=1000)
+    assert (result.status, result.seconds) == (9, 1000)

@@ -31,9 +31,10 @@ def test_planted_optima_on_raw_data(first):
     assert counts["right"] >= 148, counts
 
 
-def test_a_distant_cut_whose_rounding_is_a_conflict_proves_nothing():
-    """Its start is 1e15 of one variable's units away."""
-    assert planted_raw.outcome(227)[0] == "right"
+@pytest.mark.parametrize("seed", [227, 3582, 5679])
+def test_rounding_far_from_the_feasible_set_is_not_a_conflict(seed):
+    """These runs start, or stray, 1e15 units away and more."""
+    assert planted_raw.outcome(seed)[0] in ("right", "stalled", "limit")
 
 
 @pytest.mark.parametrize("kind", ["quartic", "exponential", "large sum"])
