@@ -4,6 +4,7 @@ Each function is stored as one row of coefficients, so that all the values are o
 monomials of x. Gradients are formed only for the constraints that a method asks for.
 """
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -146,7 +147,7 @@ class QCQP(Oracle):
             return self._sparse.evaluate(x)
         values = matvec(self._coefficients, kernels.packed_monomials(x), self._constants)
         accurate: dict[int, Floats] = {}
-        for function in kernels.cancelling_rows(self._coefficients, values, self._constants, x):
+        for function in kernels.cancelling_rows(self._term_sizes, values, self._constants, x):
             values[function], accurate[function] = self._accurately(function, x)
 
         def gradients(functions: Ints) -> Floats:
@@ -161,6 +162,12 @@ class QCQP(Oracle):
             values[1:],
             lambda indices: gradients(kernels.constraint_rows(indices, values)),
         )
+
+    @cached_property
+    def _term_sizes(self) -> Floats:
+        n = self.dimension
+        diagonal = np.cumsum(np.arange(1, n + 1)) - 1
+        return np.abs(self._coefficients.take(np.append(diagonal, np.arange(-n, 0)), axis=1))
 
     def _accurately(self, function: int, x: Floats) -> tuple[float, Floats]:
         """Use compensated sums: on uncentred data, plain ones would lose most of their digits."""

@@ -94,15 +94,17 @@ def diagonal_gradients(coefficients: Floats, rows: Ints, z: Floats) -> Floats:
 
 
 @vector_kernel
-def cancelling_rows(coefficients: Floats, values: Floats, constants: Floats, x: Floats) -> Ints:
-    """Return the functions whose quadratic terms are far larger than all that is left of them."""
+def cancelling_rows(sizes: Floats, values: Floats, constants: Floats, x: Floats) -> Ints:
+    """Return the functions whose quadratic terms are far larger than all that is left of them.
+
+    A row of `sizes` has the absolute values of a function's diagonal, and then of its linear term.
+    """
     n, rows, count = len(x), np.empty(len(values), np.int64), 0
     for k in range(len(values)):
-        packed, diagonal, linear, place = coefficients[k], 0.0, 0.0, 0
+        diagonal = linear = 0.0
         for j in range(n):
-            diagonal += abs(packed[place]) * x[j] ** 2
-            linear += abs(packed[len(packed) - n + j] * x[j])
-            place += j + 2
+            diagonal += sizes[k, j] * x[j] ** 2
+            linear += sizes[k, n + j] * abs(x[j])
         rows[count] = k
         count += diagonal > _CANCELLATION * (linear + abs(values[k]) + abs(constants[k]))
     return rows[:count]

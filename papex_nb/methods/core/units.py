@@ -10,8 +10,9 @@ from papex_nb._jit import kernel
 # Sweeps over the entries: at most so many, and within this many operations.
 _MOST_SWEEPS, _WORK = 200, 2**24
 _SETTLED = 1.05
-# A column that is this many times the median, or this many times less, is not so by chance.
-_STEEP, _FAINT = 2.0**8, 2.0**11
+# A column that is this many times the median is not so by chance. Nor is one that is this many
+# times less: for the rows' exact data, and for each variable of a gradient.
+_STEEP, _FAINT_IN_ROWS, _FAINT = 2.0**8, 2.0**12, 2.0**11
 _VANISHED = 2.0**44  # A gradient's entry that is this much less may be the rounding of a zero.
 # The ratio of the quartiles of |N(0, 1)|, and the ratio that is worth new units if it is certain.
 _QUARTILES_BY_CHANCE, _WORTHWHILE = 3.6, 2.0
@@ -35,7 +36,9 @@ def balancing_ratios(rows: tuple[Ints, Ints, Floats], gradients: Floats) -> Floa
     if high / low <= _WORTHWHILE * _QUARTILES_BY_CHANCE**doubt:
         is_in_rows = np.bincount(columns[: starts[-1]], minlength=len(ratios)) > 0
         is_faint = np.where(
-            is_in_rows, ratios > _STEEP**1.5, (ratios > _FAINT * len(seen)) & (ratios < _VANISHED)
+            is_in_rows,
+            ratios > _FAINT_IN_ROWS,
+            (ratios > _FAINT * len(seen)) & (ratios < _VANISHED),
         )
         is_outlier = (ratios < 1 / _STEEP) | is_faint
         if not is_outlier.any():

@@ -5,43 +5,29 @@ A proof must hold on the whole domain, outright or but for rounding. `reach.py` 
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from papex_nb._arrays import Floats, norm
 from papex_nb._jit import vector_kernel
-from papex_nb.methods.core.polish import polished
 from papex_nb.methods.core.proof import (
     Proof,
-    Written,
     infeasibility_claim,
-    multipliers_of,
-    write_out,
 )
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Stop
 from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction
+from papex_nb.methods.fast.examination import Examiner
 from papex_nb.methods.fast.penalty import Penalty
-from papex_nb.methods.fast.witnesses import Witnesses
-from papex_nb.minorant import row_products
 from papex_nb.projection.cuts import Point, Weights
-from papex_nb.projection.halfspaces import seconds_left
 from papex_nb.reach import ROUNDING_SHARE, Reach
 from papex_nb.result import Status
 
 
-class _Examined(NamedTuple):
-    proof: Proof
-    written: Written
-    reach: Reach
-
-
 class Termination:
     def __init__(self, run: Run, penalty: Penalty) -> None:
-        self._run, self._penalty, self._witnesses = run, penalty, Witnesses(run)
-        run.oracle.watch = self._witnesses.watch
+        self._run, self._penalty, self._examiner = run, penalty, Examiner(run)
         self._best_short_proof: Proof | None = None  # It reaches far enough, and misses otherwise.
         self._latest: Reach | None = None
         self._looks = 0  # By `is_close`, since that proof was added up.
@@ -68,9 +54,11 @@ class Termination:
                 return True
         self._looks += 1
         if self._latest is not None and self._looks < tuning.LOOKS_AT_ONE_STEEPNESS:
-            steepness = 2 * self._in_run_units(self._latest.steepness)
+            steepness = 2 * self._examiner.in_run_units(self._latest.steepness)
         else:
-            steepest = self._witnesses.longest_gradient() + direction.multipliers @ center.norms
+            steepest = (
+                self._examiner.witnesses.longest_gradient() + direction.multipliers @ center.norms
+            )
             steepness = np.array([steepest + direction.row_weights @ run.domain_rows.lengths])
         ends = region.outer_lower, region.outer_upper
         return _fall(center.x, direction.gradient, *ends, ROUNDING_SHARE * steepness) <= tol
@@ -93,10 +81,13 @@ class Termination:
         if center.violation > run.tol:
             return False
         widest = max(tol, attainable_gap, run.noise)
-        found = self._examine(Proof(center, weights, tol, math.inf), center.value - widest, widest)
+        found = self._examiner.examine(
+            Proof(center, weights, tol, math.inf), center.value - widest, widest
+        )
         if found is None:
             return False
         proof, (certificate, minorant, _), reach = found
+        self._latest = reach
         gap = center.value - minorant.least_outright()
         if gap > tol:
             if (base := center.value - reach.least) > widest:
@@ -105,7 +96,7 @@ class Termination:
             gap = (max(base, 0.0) + (tol if base <= tol else widest)) / 2
             if not (distance := reach.distance_for(center.value - gap)):
                 return False
-            proof = replace(self._with_witnesses(found, widest), distance=distance)
+            proof = replace(self._examiner.with_witnesses(found, widest), distance=distance)
         proof = replace(proof, gap=gap, is_conclusive=True)
         if self._best_short_proof is None or gap <= max(tol, self._best_short_proof.gap):
             self._best_short_proof = proof
@@ -132,92 +123,17 @@ class Termination:
         self._run.incumbent.conclude(proof)
         return proof.gap <= self._run.allowed_gap(proof.center)
 
-    def _examine(self, proof: Proof, wanted: float, tol: float) -> _Examined | None:
-        """Add a proof up. If only its weights' rounding keeps it from a bound, polish them."""
-        best = found = self._add_up(proof, wanted, tol)
-        is_cancelled = best is not None and self._is_cancelled(best.reach)
-        for _ in range(tuning.POLISHES):
-            if best is None or found is None or best.reach.least >= wanted:
-                break
-            if best.reach.minorant.height < wanted or not is_cancelled:
-                break
-            seconds_left(self._run.deadline)
-            better = polished(*found, self._run.units)
-            found = None if better is None else self._add_up(better, wanted, tol)
-            if found and (
-                found.reach.least >= wanted
-                or found.reach.unstopped_share < best.reach.unstopped_share
-            ):
-                best = found
-        if best is not None:
-            self._latest = best.reach
-        return best
-
-    def _add_up(self, proof: Proof, wanted: float, tol: float) -> _Examined | None:
-        problem = self._run.problem
-        if (written := write_out(proof, problem)) is None:
-            return None
-        certificate, minorant, gradients = written
-        # An oracle errs by more than its last digit, and a cut from afar carries that a long way.
-        ways = np.abs(certificate.points - certificate.x)
-        carried = certificate.weights @ row_products(
-            np.abs(gradients), ways, certificate.point_of_cut
-        )
-        minorant = replace(minorant, height=minorant.height - ROUNDING_SHARE * float(carried))
-        if problem._gradients_are_estimated:  # A slope within their rounding is as good as 0.
-            error = problem._gradient_error(certificate.functions, certificate.weights)
-            minorant = replace(minorant, slope=minorant.slope - minorant.slope.clip(-error, error))
-        steepness = minorant.uncancelled
-        if minorant.least_outright() < wanted:
-            shown = self._witnesses.steepness(proof.center, self._multipliers(proof), tol)
-            steepness = np.maximum(steepness, shown)
-            if proof.kind != "optimality":
-                # Its x may be far from its cuts and from any feasible point, and so high above
-                # them by no more than a slope that passes for rounding.
-                shares = np.bincount(certificate.point_of_cut, certificate.weights, len(ways))
-                doubt = ROUNDING_SHARE * float(steepness @ (np.abs(certificate.x) + shares @ ways))
-                minorant = replace(minorant, height=minorant.height - doubt)
-        reach = Reach(minorant, steepness, tol)
-        return _Examined(proof, written._replace(minorant=minorant), reach)
-
-    def _multipliers(self, proof: Proof) -> Floats:
-        of_objective, of_others = multipliers_of(proof.weights, self._run.oracle.constraint_count)
-        if proof.kind == "optimality":
-            return np.append(of_others, of_objective) / of_objective
-        return np.append(of_others, 0.0) / (of_others.sum() or 1.0)
-
-    def _with_witnesses(self, found: _Examined, tol: float) -> Proof:
-        proof, minorant = found.proof, found.reach.minorant
-        needed = found.reach.is_rounding * np.abs(found.reach.remainder) / ROUNDING_SHARE
-        needed[needed <= minorant.uncancelled] = 0.0
-        cuts = self._witnesses.showing(needed, proof.center, self._multipliers(proof), tol)
-        return replace(proof, witnesses=cuts)
-
-    def _in_run_units(self, slopes: Floats) -> Floats:
-        return slopes if self._run.units is None else slopes * self._run.units
-
-    def _is_cancelled(self, reach: Reach) -> bool:
-        """Say whether the slopes that are left are all near the rounding of the steepest one."""
-        left = self._in_run_units(np.abs(reach.remainder))[reach.is_unstopped]
-        steepest = self._in_run_units(reach.steepness).max()
-        return bool(len(left) and left.max() <= tuning.CANCELLED * steepest)
-
     def neglected_variables(self) -> Floats | None:
-        """Return longer units for variables whose slope the latest projection could not see."""
-        if (reach := self._latest) is None or not self._is_cancelled(reach):
-            return None
-        steepness = self._in_run_units(reach.steepness)
-        ratios = np.where(reach.is_unstopped, steepness.max() / steepness, 1.0)
-        return ratios.clip(1.0, tuning.LARGEST_STRETCH) if ratios.max() > 4 else None
+        return None if self._latest is None else self._examiner.neglected_variables(self._latest)
 
     def check_infeasible(self, center: Point, weights: Weights) -> float:
         """Stop if the constraints' cuts exclude every point. Return the violation they prove."""
-        run, latest = self._run, self._latest
+        run = self._run
         proof = Proof(center, weights, math.nan, math.nan, kind="infeasibility")
-        if (found := self._examine(proof, np.finfo(float).tiny, run.tol)) is None:
+        if (found := self._examiner.examine(proof, np.finfo(float).tiny, run.tol)) is None:
             return 0.0
-        if found.reach.minorant.height <= 0:
-            self._latest = latest
+        if found.reach.minorant.height > 0:
+            self._latest = found.reach
         if (claim := infeasibility_claim(found.proof, found.reach)) is None:
             return 0.0
         if -claim.gap <= 0.9 * run.tol or (
