@@ -21,13 +21,13 @@ class CutKeeper:
             max(min(wanted, floats // dimension), tuning.LEAST_CUTS) + 3 * cuts_per_point
             for floats in (tuning.CHEAP_FLOATS, tuning.GROWN_FLOATS)
         )
-        self._is_open = False
+        self.is_open = False
         self._carried: list[Point] = []
 
     def change_units(self) -> None:
         """The next store starts with the cuts of this one."""
-        if self._is_open:
-            self._carried, self._is_open = self._run.level_set.stored_points(), False
+        if self.is_open:
+            self._carried, self.is_open = self._run.level_set.stored_points(), False
 
     def begin_steps(self, center: Point) -> None:
         if self.stores:
@@ -57,9 +57,9 @@ class CutKeeper:
             self._run.add_cuts(center, center)
 
     def _open(self, center: Point) -> None:
-        if not self._is_open:
+        if not self.is_open:
             self._run.open_level_set(self._most, center.x, ROUNDING_SHARE)
-            level_set, self._is_open = self._run.level_set, True
+            level_set, self.is_open = self._run.level_set, True
             level_set.relax_constraints(self._penalty.allowance)
             for point in self._carried:
                 seconds_left(self._run.deadline)

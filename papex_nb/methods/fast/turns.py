@@ -104,7 +104,7 @@ class Turns:
                 yield ratios
             elif termination.has_reached:
                 return
-            elif (ratios := ratios_from_cuts(run)) is not None:
+            elif self.keeper.is_open and (ratios := ratios_from_cuts(run)) is not None:
                 yield ratios
             elif run.units is None or has_tried_given:
                 return

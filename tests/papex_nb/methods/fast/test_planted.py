@@ -90,6 +90,18 @@ def test_a_wrong_gradient_is_found_without_stored_cuts(monkeypatch, factor):
     assert px.solve(problem, np.arange(5.0)).status == "not_convex"
 
 
+def test_noise_stalls_a_run_that_has_stored_no_cuts(monkeypatch):
+    monkeypatch.setattr(tuning, "COPIED_FLOATS", 0)
+    weights = np.linspace(1, 30, 20, dtype=np.float32)
+
+    def in_single_precision(x):
+        offset = x.astype(np.float32) - 1
+        return 1000 + weights @ offset**2, 2 * weights * offset
+
+    result = px.solve(px.Problem(in_single_precision, dimension=20))
+    assert (result.status, result.fun) == ("stalled", pytest.approx(1000, abs=1e-3))
+
+
 def test_planted_optima_with_level_stages_alone(monkeypatch):
     monkeypatch.setattr(QuasiNewton, "descend", lambda self, center: False)
     require_trustworthy(range(300, 400), sizes=(1, 2, 5, 10))
