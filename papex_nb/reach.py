@@ -3,6 +3,7 @@
 A weighted sum of cuts bounds f everywhere only if the domain or a modulus stops its slope, or the
 slope is zero. Rounding never leaves it at zero, so each variable's slope is held against the slopes
 in that same variable which it is the remainder of. No unit, origin or start enters that ratio.
+Where x is very large, the slope must be smaller still.
 """
 
 import math
@@ -57,9 +58,17 @@ class Reach:
     tol: float
 
     @cached_property
+    def _rounding(self) -> Floats:
+        """The largest slope that counts as none. It must not add up over the size of x either."""
+        x = self.minorant.x
+        harmless = self.tol / (8 * len(x) * np.abs(x).clip(1e-200))
+        attainable = 16 * EPS * self.minorant.uncancelled
+        return np.minimum(ROUNDING_SHARE * self.steepness, np.maximum(harmless, attainable))
+
+    @cached_property
     def _push(self) -> Floats | float:
         """The part of the slope that a ball's surface holds."""
-        minorant, rounding = self.minorant, ROUNDING_SHARE * self.steepness
+        minorant, rounding = self.minorant, self._rounding
         region, slope = minorant.region, minorant.slope
         if not region.has_ball:
             return 0.0
@@ -84,7 +93,7 @@ class Reach:
 
     @cached_property
     def is_rounding(self) -> NDArray[np.bool_]:
-        return np.abs(self.remainder) <= ROUNDING_SHARE * self.steepness
+        return np.abs(self.remainder) <= self._rounding
 
     @cached_property
     def levelled(self) -> Minorant:

@@ -82,6 +82,19 @@ def test_a_slope_of_zero_cannot_lend_a_huge_weight_to_a_steep_witness():
     assert not px.verify(problem, proof, tol=1e-6)
 
 
+def test_a_slope_that_adds_up_over_the_size_of_x_is_not_rounding():
+    """At x = 1e10 the slope is 1e-14 of a witness's, and worth 1e-4 on the way to the origin."""
+
+    def objective(x):
+        wall = max(x[0] - 1e10, 0.0)
+        return 1e-14 * abs(x[0]) + wall, [1e-14 * np.sign(x[0]) + (wall > 0)]
+
+    problem = px.Problem(objective, dimension=1)
+    proof = by_hand(problem, [1e10], [[1e10], [1e10 + 1]], [1, 0], gap=1e-6, distance=1e7)
+    assert px.verify(problem, proof)
+    assert not px.verify(problem, proof, tol=1e-6)
+
+
 def test_an_overstated_violation_fails_without_a_checksum_too():
     problem = px.Problem(
         lambda x: (0, [0]), lambda x: ([1 - x[0], x[0] - 0.99], [[-1], [1]]), dimension=1

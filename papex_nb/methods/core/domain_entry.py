@@ -88,7 +88,9 @@ def _conflict(run: Run, weights: Weights, x: Floats) -> tuple[Proof | None, floa
     for _ in range(1 + _POLISHES):
         if proof is None or (written := write_out(proof, run.given)) is None:
             break
-        reach = Reach(written.minorant, written.minorant.uncancelled, run.tol)
+        reach = Reach(
+            written.minorant, written.minorant.uncancelled, max(run.tol, written.minorant.height)
+        )
         if (claim := infeasibility_claim(proof, reach, _SHARE_CLAIMED)) is not None:
             return claim, -claim.gap
         seconds_left(run.deadline)

@@ -75,6 +75,7 @@ class Examiner:
                 shares = np.bincount(certificate.point_of_cut, certificate.weights, len(ways))
                 doubt = ROUNDING_SHARE * float(steepness @ (np.abs(certificate.x) + shares @ ways))
                 minorant = replace(minorant, height=minorant.height - doubt)
+                tol = max(tol, minorant.height)
         reach = Reach(minorant, steepness, tol)
         return Examined(proof, written._replace(minorant=minorant), reach)
 

@@ -18,7 +18,7 @@ from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Stop
 from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction
-from papex_nb.methods.fast.examination import Examiner
+from papex_nb.methods.fast.examination import Examined, Examiner
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.projection.cuts import Point, Weights
 from papex_nb.reach import ROUNDING_SHARE, Reach
@@ -80,24 +80,13 @@ class Termination:
         self._looks = 0
         if center.violation > run.tol:
             return False
-        widest = max(tol, attainable_gap, run.noise)
-        found = self._examiner.examine(
-            Proof(center, weights, tol, math.inf), center.value - widest, widest
-        )
+        found = self._reaching(center, weights, 0.0, tol)
+        if found is None and (widest := max(attainable_gap, run.noise)) > tol:
+            found = self._reaching(center, weights, tol, widest)
         if found is None:
             return False
-        proof, (certificate, minorant, _), reach = found
-        self._latest = reach
-        gap = center.value - minorant.least_outright()
-        if gap > tol:
-            if (base := center.value - reach.least) > widest:
-                return False
-            # Half of what is left of the tolerance buys distance.
-            gap = (max(base, 0.0) + (tol if base <= tol else widest)) / 2
-            if not (distance := reach.distance_for(center.value - gap)):
-                return False
-            proof = replace(self._examiner.with_witnesses(found, widest), distance=distance)
-        proof = replace(proof, gap=gap, is_conclusive=True)
+        proof, (certificate, _, _), reach = found
+        gap = proof.gap
         if self._best_short_proof is None or gap <= max(tol, self._best_short_proof.gap):
             self._best_short_proof = proof
         if gap > tol or (proof.distance < math.inf and reach.outright_rounding() < tol / 4):
@@ -109,6 +98,24 @@ class Termination:
             return False
         run.incumbent.conclude(proof)
         return True
+
+    def _reaching(
+        self, center: Point, weights: Weights, least: float, most: float
+    ) -> Examined | None:
+        """Return a proof that reaches far enough with a gap of at most `most`, if they are one."""
+        proof = Proof(center, weights, most, math.inf, is_conclusive=True)
+        if (found := self._examiner.examine(proof, center.value - most, most)) is None:
+            return None
+        self._latest = reach = found.reach
+        if (gap := center.value - reach.minorant.least_outright()) <= most:
+            return found._replace(proof=replace(found.proof, gap=gap))
+        if (base := center.value - reach.least) > most:
+            return None
+        gap = (max(base, least) + most) / 2  # Half of what is left buys distance.
+        if not (distance := reach.distance_for(center.value - gap)):
+            return None
+        proof = self._examiner.with_witnesses(found, most)
+        return found._replace(proof=replace(proof, gap=gap, distance=distance))
 
     def solves_after_stall(self) -> bool:
         """Conclude with the best proof that reaches far enough. Say whether it is within tol."""

@@ -92,14 +92,15 @@ def test_a_wrong_gradient_is_found_without_stored_cuts(monkeypatch, factor):
 
 def test_noise_stalls_a_run_that_has_stored_no_cuts(monkeypatch):
     monkeypatch.setattr(tuning, "COPIED_FLOATS", 0)
-    weights = np.linspace(1, 30, 20, dtype=np.float32)
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((60, 20))
 
-    def in_single_precision(x):
-        offset = x.astype(np.float32) - 1
-        return 1000 + weights @ offset**2, 2 * weights * offset
+    def noisy(x):
+        misfit = A @ (x - 1)
+        return 1000 + misfit @ misfit + 1e-4 * rng.random(), 2 * misfit @ A
 
-    result = px.solve(px.Problem(in_single_precision, dimension=20))
-    assert (result.status, result.fun) == ("stalled", pytest.approx(1000, abs=1e-3))
+    result = px.solve(px.Problem(noisy, dimension=20))
+    assert (result.status, result.fun) == ("stalled", pytest.approx(1000, abs=1e-2))
 
 
 def test_planted_optima_with_level_stages_alone(monkeypatch):
