@@ -82,8 +82,8 @@ class DomainRows:
         """
         if not self.general:
             return 0.0
-        sparse, limits = (self._starts, self._columns, self._entries), self._limits[: self.general]
-        miss = _miss(*sparse, limits, self._roles, x, 0.0)
+        limits = self._limits[: self.general]
+        miss = _miss(*self.sparse, limits, self._roles, x, 0.0)
         if (units := self.region.units) is None:
             return miss
         # A verifier knows only the given units, in which other entries are the large ones.

@@ -125,6 +125,7 @@ class Levels:
             keeps_cuts=True,
             goal=upper - tuning.DESCENT * self._depth,
             largest_rise=tuning.LARGEST_PROBE_RISE,
+            # A pole lies on a boundary. Without one, a steep cut is only a variable's small unit.
             avoids_poles=run.problem.domain is not None,
         )
 
@@ -144,7 +145,8 @@ class Levels:
         if at_least_depth:
             if self._stretch > tuning.LARGEST_STRETCH_OF_RADIUS:
                 raise stalled_by_rounding()
-            self._stretch *= max(tuning.RADIUS_GROWTH, self._stretch * EPS)  # Then it is hopeless.
+            # Beyond 1 / EPS a longer radius seldom helps, so hurry to the stall.
+            self._stretch *= max(tuning.RADIUS_GROWTH, self._stretch * EPS)
 
     def _allow_conflict(self, center: Point, weights: Weights) -> bool:
         """Stop if the constraints conflict. If they do by less than tol, relax them by as much."""

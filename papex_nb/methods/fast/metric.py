@@ -56,14 +56,10 @@ class Metric:
     def is_whitened(self) -> bool:
         return self._whitening is not None
 
-    def own_pair(self, step: Floats, change: Floats) -> tuple[Floats, Floats]:
-        if self.diagonal is None:
-            return step, change
-        return step / self.diagonal, change * self.diagonal
-
     def learn(self, step: Floats, change: Floats) -> bool:
         """Take in a step and the gradient's change along it. Return False if it is flat."""
-        step, change = self.own_pair(step, change)
+        if self.diagonal is not None:
+            step, change = step / self.diagonal, change * self.diagonal
         step_length, change_length = norm(step), norm(change)
         underflows = min(step_length, change_length) < _SHORTEST
         if underflows or step.dot(change) <= 1e-10 * step_length * change_length:
