@@ -81,6 +81,8 @@ def solve(
         the penalty), `bundle_size`, `theta`, `beta` and `lipschitz`. `mu1="two-point"` starts
         from the paper's upper bound on the growth. That needs `objective_floor`, a number that is
         at most the optimal value, and a strictly feasible `slater_point` unless `x0` is one.
+        `keep_cuts=True` departs from the paper's Algorithm 1, which starts each step without cuts:
+        they stay in the same store of 2 (B + 1), and those unused for longest make room.
 
     Returns
     -------

@@ -79,7 +79,7 @@ class LevelSet:
         return list(dict.fromkeys(latest_first))[::-1]
 
     def set_penalty(self, penalty: float) -> None:
-        """Call `clear_cuts` before the next projection."""
+        """Call `aggregate` or `clear_cuts` before the next projection."""
         self.penalty = penalty
 
     def relax_constraints(self, allowance: float) -> None:

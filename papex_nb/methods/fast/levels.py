@@ -16,10 +16,9 @@ from papex_nb.methods.core.stops import stalled_by_rounding
 from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.fast.scaling import NewUnits, ratios_from_cuts
+from papex_nb.methods.fast.stage import Stage
 from papex_nb.methods.fast.termination import Termination
 from papex_nb.methods.fast.travel import Travel
-from papex_nb.methods.paper.agr_plus import certify_or_descend
-from papex_nb.methods.paper.one_step_plus import Search
 from papex_nb.projection.cuts import Point, Weights
 
 _TINY = 1e-200  # Cuts that contradict each other can drive the growth guess down to nothing.
@@ -74,29 +73,29 @@ class Levels:
             at_least_depth, calls_before = self._depth == least_depth, run.oracle.calls
             if self._next_look <= calls_before and self._depth > 4 * least_depth:
                 self._look_at_units(center)
-            search = self._stage(center)
-            certified = certify_or_descend(search, search.goal)
+            stage = self._stage(center)
+            certified = stage.certify_or_descend()
             weights = run.level_set.proof()
             objective_weight, totals = multipliers_of(weights, run.oracle.constraint_count)
             active = totals.nonzero()[0]
             run.history.count("stages")
-            if search.best is not center:
-                center = search.best
+            if stage.best is not center:
+                center = stage.best
                 self._travel.observe(center)
 
             needed = penalty.activate(active, totals[active])
             needed = needed / objective_weight if objective_weight else math.inf
             if not certified:
-                self._after_descent(search)
+                self._after_descent(stage)
             else:
                 run.incumbent.suggest(center, weights, self._travel.distance)
                 if at_least_depth and termination.solves(center, weights, 2 * least_depth):
                     return True
                 if not (
                     self._allow_conflict(center, weights)
-                    or self._adapt_penalty(search, needed, at_least_depth)
+                    or self._adapt_penalty(stage, needed, at_least_depth)
                 ):
-                    self._after_certificate(search, at_least_depth)
+                    self._after_certificate(stage, at_least_depth)
             penalty.rescale(center)
             idle = idle + 1 if run.oracle.calls == calls_before else 0
             if idle > tuning.MOST_IDLE_STAGES:
@@ -109,39 +108,28 @@ class Levels:
         if (ratios := ratios_from_cuts(self._run)) is not None:
             raise NewUnits(ratios, center)
 
-    def _stage(self, center: Point) -> Search:
+    def _stage(self, center: Point) -> Stage:
         run, penalty, upper = self._run, self._penalty, self._penalty(center)
         run.history.estimate(upper, upper - self._depth, self._penalty.weight, self._growth)
         # What a unit of the merit is in each constraint, and last in the objective.
         units = np.append(1 / ((penalty.weight or math.inf) * penalty.scales), 1.0)
         run.level_set.tolerate(tuning.TOLERATED * self._depth * units)
-        return Search(
-            run,
-            self._penalty,
-            center,
-            level=upper - self._depth,
-            bundle_size=tuning.BUNDLE_SIZE,
-            trust_radius=self._stretch * math.sqrt(2 * self._depth / max(self._growth, _TINY)),
-            keeps_cuts=True,
-            goal=upper - tuning.DESCENT * self._depth,
-            largest_rise=tuning.LARGEST_PROBE_RISE,
-            # A pole lies on a boundary. Without one, a steep cut is only a variable's small unit.
-            avoids_poles=run.problem.domain is not None,
-        )
+        radius = self._stretch * math.sqrt(2 * self._depth / max(self._growth, _TINY))
+        return Stage(run, penalty, center, self._depth, radius)
 
-    def _after_descent(self, search: Search) -> None:
-        merit = self._penalty(search.best)
+    def _after_descent(self, stage: Stage) -> None:
+        merit = self._penalty(stage.best)
         self._descents += 1
         if merit < self._certified:
             self._growth, self._certified = self._growth / tuning.GROWTH_CUT, -math.inf
-        if self._descents > 1 and not search.shortened:
+        if self._descents > 1 and not stage.shortened:
             self._depth *= tuning.GROW
             self._stretch = max(self._stretch / tuning.RADIUS_GROWTH, 1.0)
-        self._depth = max(self._depth, self._penalty(search.center) - merit)
+        self._depth = max(self._depth, self._penalty(stage.center) - merit)
 
-    def _after_certificate(self, search: Search, at_least_depth: bool) -> None:
-        self._descents, self._certified = 0, max(self._certified, search.level)
-        self._depth = tuning.SHRINK * (self._penalty(search.best) - search.level)
+    def _after_certificate(self, stage: Stage, at_least_depth: bool) -> None:
+        self._descents, self._certified = 0, max(self._certified, stage.level)
+        self._depth = tuning.SHRINK * (self._penalty(stage.best) - stage.level)
         if at_least_depth:
             if self._stretch > tuning.LARGEST_STRETCH_OF_RADIUS:
                 raise stalled_by_rounding()
@@ -160,9 +148,9 @@ class Levels:
         run.level_set.relax_constraints(penalty.allowance)
         return True
 
-    def _adapt_penalty(self, search: Search, needed: float, at_least_depth: bool) -> bool:
+    def _adapt_penalty(self, stage: Stage, needed: float, at_least_depth: bool) -> bool:
         """Move the penalty towards what the proof's multipliers need. Return whether it moved."""
-        penalty, center = self._penalty, search.best
+        penalty, center = self._penalty, stage.best
         violation, weight = penalty.violation(center), penalty.weight
         enough = max(tuning.PENALTY_TARGET * needed, norm(center.gradients[0]), self._least_weight)
         is_attainable = self._depth < self._run.allowed_gap(center)

@@ -118,6 +118,9 @@ SHRINK = 0.7  # Of the depth, after a certificate. A small change keeps more of 
 GROW = 2.0  # Of the depth, from the second descent in a row.
 GROWTH_CUT = 4.0  # Of the growth guess, once it is refuted. The paper's factor.
 LARGEST_PROBE_RISE = 1e6  # In depths. The cut of a worse trial point says little about the centre.
+LARGEST_RETREAT = (
+    1e3  # From such a point, beyond the usual tenth: a proof looks 1e13 times too far.
+)
 RADIUS_GROWTH = 16.0  # Of the trust radius, when a proof at the least depth is not yet conclusive.
 # Only rounding leaves a proof inconclusive once the trust radius has grown so many times.
 LARGEST_STRETCH_OF_RADIUS = 1e30

@@ -3,7 +3,7 @@
 import math
 
 from papex_nb.methods.core.proof import Proof
-from papex_nb.methods.paper.one_step_plus import Search, one_step, penalised
+from papex_nb.methods.paper.one_step_plus import one_step, penalised
 from papex_nb.methods.paper.penalty_apex import Apex
 from papex_nb.projection.cuts import Point
 
@@ -15,15 +15,7 @@ def reduce_gap(
     upper, depth = penalised(penalty)(center), theta * gap
     trust_radius = math.sqrt(2 * depth / growth)
     search = apex.search(penalty, center, upper - depth, trust_radius)  # Line 1.
-    if certify_or_descend(search, upper - gap + depth):
-        return search.best, Proof(center, apex.run.level_set.proof(), depth, trust_radius, penalty)
-    return search.best, None
-
-
-def certify_or_descend(search: Search, goal: float) -> bool:
-    """Lines 2 to 9: step until the level is certified (True) or the merit is at the goal."""
-    while True:
-        if one_step(search):
-            return True
-        if search.merit(search.best) <= goal:
-            return False
+    while not one_step(search):  # Lines 2 to 9.
+        if search.merit(search.best) <= upper - gap + depth:
+            return search.best, None
+    return search.best, Proof(center, apex.run.level_set.proof(), depth, trust_radius, penalty)

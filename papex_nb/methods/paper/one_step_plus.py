@@ -7,17 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from papex_nb._arrays import Floats
+from papex_nb.methods.core.probe import probe_between
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.core.stops import Stop, stalled_by_rounding
+from papex_nb.methods.core.stops import stalled_by_rounding
 from papex_nb.methods.paper.lipschitz import StepTrace
-from papex_nb.projection.cuts import Point, is_on_a_pole
-from papex_nb.result import Status
+from papex_nb.projection.cuts import Point
 
 # The penalised objective, phi.
 Merit = Callable[[Point], float]
 
-_SHORTEN, _LARGEST_SHORTCUT = 0.1, 1e3
-_MAX_SHORTENINGS = 60
+_LARGEST_RISE = 1e12  # In gaps. The cut of a point that is any worse is mostly rounding.
 
 
 def penalised(penalty: float) -> Merit:
@@ -34,19 +33,15 @@ class Search:
     level: float
     bundle_size: int
     trust_radius: float = math.inf  # iota
-    keeps_cuts: bool = False  # The printed algorithm starts each step with none.
-    goal: float = -math.inf  # A merit that ends a step at once. The printed algorithm has none.
-    largest_rise: float = 1e12  # In gaps. The cut of a point that is any worse is mostly rounding.
-    avoids_poles: bool = False  # The printed algorithm takes any finite cut, however steep.
+    keep_cuts: bool = False  # A departure: the printed algorithm starts each step with none.
     trace: list[StepTrace] | None = None
     steps: int = 0  # t
-    shortened: bool = False
     best: Point = field(init=False)  # x hat
     nearest: Floats = field(init=False)  # x
 
     def __post_init__(self) -> None:
         self.best, self.nearest = self.center, self.center.x
-        if not self.keeps_cuts:
+        if not self.keep_cuts:
             self.run.level_set.clear_cuts()
         self.run.recenter(self.center)
 
@@ -59,13 +54,13 @@ def one_step(search: Search) -> bool:
     alpha = 4 / (search.steps + 3)
     anchor = search.best
     anchor_merit = best_merit = merit(anchor)
-    benchmark = max(level + (1 - alpha / 2) * (anchor_merit - level), search.goal)
-    projections, probes = [search.nearest], []
+    benchmark = level + (1 - alpha / 2) * (anchor_merit - level)
+    projections = [search.nearest]
 
-    if not search.keeps_cuts:
-        level_set.aggregate()  # Line 1: the halfspace through x^{t,0} stands in for the old cuts.
+    level_set.aggregate()  # Line 1: the halfspace through x^{t,0} stands in for the old cuts.
+    if not search.keep_cuts:
         level_set.clear_cuts()
-        probes.append(_probe(search, anchor, alpha)[0])  # Line 3, for i = 1.
+    probes = [_probe(search, anchor, alpha)[0]]  # Line 3, for i = 1.
 
     certified = False
     for inner in range(1, search.bundle_size + 1):
@@ -101,32 +96,10 @@ def one_step(search: Search) -> bool:
 
 def _probe(search: Search, anchor: Point, alpha: float) -> tuple[Point, bool]:
     """Evaluate and cut at the averaged point, or nearer the anchor if it is singular there."""
-    run, anchor_merit = search.run, search.merit(anchor)
-    ceiling = anchor_merit + search.largest_rise * abs(anchor_merit - search.level)
-    probe = None
-    for shortenings in range(_MAX_SHORTENINGS):
-        x = search.nearest if alpha == 1 else anchor.x + alpha * (search.nearest - anchor.x)
-        x = run.inside(x)
-        is_anchor = np.array_equal(x, anchor.x)
-        if is_anchor and shortenings:
-            break
-        probe = anchor if is_anchor else run.oracle.evaluate(x)
-        if (
-            probe is not None
-            and search.merit(probe) <= ceiling
-            and not (search.avoids_poles and is_on_a_pole(probe, anchor, run.tol))
-        ):
-            run.add_cuts(probe, search.center)
-            search.shortened |= shortenings > 0
-            return probe, shortenings > 0
-        alpha *= _SHORTEN
-        if search.keeps_cuts and probe is not None:  # Its proofs look 1e13 times too far.
-            excess = (search.merit(probe) - anchor_merit) / (ceiling - anchor_merit or math.inf)
-            alpha /= min(math.sqrt(max(excess, 1.0)), _LARGEST_SHORTCUT)
-    if probe is not None:
-        raise stalled_by_rounding()
-    raise Stop(
-        Status.stalled,
-        "The functions overflow or are NaN at every trial point, however short the step. Give a "
-        "domain that keeps x where they are defined, or rescale the problem.",
+    merit, anchor_merit = search.merit, search.merit(anchor)
+    ceiling = anchor_merit + _LARGEST_RISE * abs(anchor_merit - search.level)
+    probe, shortened = probe_between(
+        search.run, anchor, search.nearest, alpha, lambda point: not merit(point) <= ceiling
     )
+    search.run.add_cuts(probe, search.center)
+    return probe, shortened

@@ -18,6 +18,7 @@ class Apex:
     bundle_size: int
     traced: bool = False
     cuts_a_point: int = 2  # The objective's, and that of the largest constraint.
+    keep_cuts: bool = False
     traces: list[tuple[float, list[StepTrace]]] = field(default_factory=list)  # With the penalty.
 
     def start(self, x: Floats) -> Point:
@@ -28,7 +29,8 @@ class Apex:
     def search(self, penalty: float, center: Point, level: float, trust_radius: float) -> Search:
         """The initialisation of Algorithms 2, 4 and 5: both sequences start at the centre."""
         self.run.level_set.set_penalty(penalty)
-        search = Search(self.run, penalised(penalty), center, level, self.bundle_size, trust_radius)
+        merit, size = penalised(penalty), self.bundle_size
+        search = Search(self.run, merit, center, level, size, trust_radius, self.keep_cuts)
         if self.traced:
             search.trace = []
             self.traces.append((penalty, search.trace))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from papex_nb._arrays import Floats, number_between, positive_integer
@@ -21,6 +22,7 @@ from papex_nb.result import Status
 
 # Beyond this ratio to the first penalty, the objective is lost in the penalty term's rounding.
 _WIDEST_SEARCH = 4.0**25
+_DEPARTURE = " Cuts were kept between steps, which departs from the paper's Algorithm 1."
 
 
 @dataclass
@@ -35,6 +37,7 @@ class PaperMethod:
     lipschitz: bool = False
     slater_point: ArrayLike | None = None
     objective_floor: float | None = None
+    keep_cuts: bool = False  # True departs from Algorithm 1.
 
     def __post_init__(self) -> None:
         self._first_growth = self._checked_mu1()
@@ -42,6 +45,8 @@ class PaperMethod:
         self.bundle_size = positive_integer("bundle_size", self.bundle_size)
         self.theta = number_between("theta", self.theta, 0.5, 1.0)
         self.beta = number_between("beta", self.beta)
+        if not isinstance(self.keep_cuts, bool | np.bool_):
+            raise TypeError(f"keep_cuts must be True or False, got {self.keep_cuts!r:.60}")
 
     def _checked_mu1(self) -> float | TwoPoint:
         if isinstance(self.mu1, str):
@@ -54,7 +59,10 @@ class PaperMethod:
 
     def solve(self, run: Run, x0: Floats) -> str:
         """Run until the stop rule fires, and return the message. Any other end raises Stop."""
-        apex, history = Apex(run, self.bundle_size, self.lipschitz), run.history
+        apex = Apex(run, self.bundle_size, self.lipschitz, keep_cuts=self.keep_cuts)
+        history = run.history
+        if self.keep_cuts:
+            history.note(keep_cuts=1)
         try:
             start, mu1 = apex.start(x0), self._first_growth
             if isinstance(mu1, TwoPoint):
@@ -75,7 +83,7 @@ class PaperMethod:
             "The paper's stop rule is met: iota * nu < tol. That bounds the gap only if the growth "
             f"guess {history.growth:.3g} is valid, which the rule does not check; the gap shown "
             "is what the certificate proves."
-        )
+        ) + (_DEPARTURE if self.keep_cuts else "")
 
     def _restart(self, apex: Apex, start: Point, first: Guess) -> None:
         run, theta, beta = apex.run, self.theta, self.beta
