@@ -9,6 +9,7 @@ from pathlib import Path
 from experiments.harness import terminal
 from experiments.harness.experiment import Experiment, Options
 from experiments.harness.files import write_text
+from experiments.harness.provenance import source_digest
 from experiments.harness.record import Record, content_digest, to_arrays
 from experiments.harness.tables import save_csv, save_table
 
@@ -57,8 +58,7 @@ def _figures(experiment: Experiment, records: list[Record], options: Options) ->
 
 def _digest_of_inputs(records: list[Record]) -> str:
     digest = hashlib.sha256(metadata.version("matplotlib").encode())
-    for source in sorted(Path(__file__).parents[1].rglob("[!.]*.py")):
-        digest.update(source.read_bytes())
+    digest.update(source_digest().encode())
     for record in records:
         digest.update(content_digest(to_arrays(record)).encode())
     return digest.hexdigest()

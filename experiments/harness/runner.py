@@ -44,7 +44,9 @@ def _make_runs(
         return failures
     with (
         closing(outcomes(experiment.run, pending, options)) as results,
-        tqdm(desc=experiment.name, total=len(grid), initial=done, unit="run") as progress,
+        tqdm(
+            desc=experiment.name, total=len(grid), initial=done, unit="run", disable=None
+        ) as progress,
     ):
         for outcome in results:
             if isinstance(outcome, Failure):
