@@ -29,7 +29,7 @@ EXPERIMENT = Experiment(
     problem=classification_runs.problem,
     tables=partial(table_5, "neyman_pearson"),
     figures=figures,
-    former_grid=partial(classification_runs.grid, dict.fromkeys(FIGURES, COUNTS_STANDARDISED)),
+    former_grids=(partial(classification_runs.grid, dict.fromkeys(FIGURES, COUNTS_STANDARDISED)),),
 )
 
 if __name__ == "__main__":

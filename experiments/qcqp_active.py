@@ -1,6 +1,6 @@
 """Table 3 and Figure 4: QCQPs with a planted optimum and a chosen number of active constraints."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import papex_nb as px
@@ -10,7 +10,7 @@ from experiments.harness.record import Record, Settings
 from experiments.harness.tables import Column, Table
 from experiments.qcqp import runs as qcqp_runs
 from experiments.qcqp.instances import ACTIVE_SIZES, active_instance
-from experiments.qcqp.runs import Case
+from experiments.qcqp.runs import KEPT_CUTS, Case
 from papex_nb._toolkit import Oracle
 
 QUICK_SIZES = [(1000, 2), (1000, 10)]
@@ -37,12 +37,13 @@ def printed_grid(options: Options) -> list[Settings]:
     ]
 
 
-def grid(options: Options) -> list[Settings]:
+def grid(options: Options, keeps_cuts: bool = True) -> list[Settings]:
     runs = []
     for settings in printed_grid(options):
         runs.append(settings)
         if settings["method"] == "paper" and settings["active"] > BUNDLE_SIZE:
             runs.append(settings | {"bundle_size": settings["active"] + 1})
+            runs += [settings | KEPT_CUTS] if keeps_cuts else []
     return runs
 
 
@@ -66,7 +67,7 @@ def run(settings: Settings, data_dir: Path | None = None) -> Record:
 
 
 def tables(records: list[Record], options: Options) -> list[Table]:
-    rows = qcqp_runs.table_rows(records, 3, ("n", "m", "active", "bundle_size"))
+    rows = qcqp_runs.table_rows(records, "qcqp_active")
     note = qcqp_runs.table_note(records, f"{qcqp_runs.ADDED_ROW} {qcqp_runs.TIMES_DIFFER}")
     title = "Table 3. QCQPs with a controlled active set, mu1 = 1000"
     brief = ("m", "active", "bundle_size", *qcqp_runs.BRIEF_OUTCOME)
@@ -87,7 +88,7 @@ EXPERIMENT = Experiment(
     problem,
     tables,
     figures,
-    former_grid=printed_grid,
+    former_grids=(printed_grid, partial(grid, keeps_cuts=False)),
 )
 
 if __name__ == "__main__":

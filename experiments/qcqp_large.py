@@ -1,7 +1,7 @@
 """Table 4: QCQPs with up to 20,000 variables, with the residuals that the paper had to omit."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from experiments.harness.record import Record, Settings
 from experiments.harness.tables import Column, Table
 from experiments.qcqp import runs as qcqp_runs
 from experiments.qcqp.instances import LARGE_SIZES, large_instance
-from experiments.qcqp.runs import ONE_SPARE_CUT, Case, compared
+from experiments.qcqp.runs import KEPT_CUTS, ONE_SPARE_CUT, Case, compared
 from experiments.reference.qcqp import shared_basis_reference
 from papex_nb._toolkit import Oracle
 
@@ -52,19 +52,21 @@ def printed_grid(options: Options) -> list[Settings]:
     ]
 
 
-def grid(options: Options) -> list[Settings]:
-    """A grid solves nothing and so knows no active count: every instance gets the added run."""
+def grid(options: Options, keeps_cuts: bool = True) -> list[Settings]:
+    """A grid solves nothing and so knows no active count: every instance gets the added runs."""
     runs = []
     for settings in printed_grid(options):
         runs.append(settings)
         if settings["method"] == "paper":
             added = {"bundle_size": ONE_SPARE_CUT, "max_oracle_calls": SPARE_CUT_BUDGET}
             runs.append(settings | added)
+            runs += [settings | KEPT_CUTS] if keeps_cuts else []
     return runs
 
 
 def is_tabulated(run: Record) -> bool:
-    return run.settings.get("bundle_size") != ONE_SPARE_CUT or run.row["active"] > BUNDLE_SIZE
+    is_added = run.settings.get("bundle_size") == ONE_SPARE_CUT or "keep_cuts" in run.settings
+    return not is_added or run.row["active"] > BUNDLE_SIZE
 
 
 def _instance_key(settings: Settings) -> tuple[int, int, int, str]:
@@ -98,7 +100,7 @@ def tables(records: list[Record], options: Options) -> list[Table]:
         f"count: those within {NEAR_LARGEST:g} of the largest at the point returned. "
         f"{qcqp_runs.ADDED_ROW} {qcqp_runs.TIMES_DIFFER}",
     )
-    rows = qcqp_runs.table_rows(records, 4, ("n", "m", "bundle_size"))
+    rows = qcqp_runs.table_rows(records, "qcqp_large")
     title = "Table 4. Large convex QCQPs, mu1 = 1000"
     brief = ("n", "m", "bundle_size", *qcqp_runs.BRIEF_OUTCOME)
     return [Table("table_4", title, COLUMNS, rows, note, brief, qcqp_runs.finding(records))]
@@ -112,7 +114,7 @@ EXPERIMENT = Experiment(
     problem,
     tables,
     lambda records: {},
-    former_grid=printed_grid,
+    former_grids=(printed_grid, partial(grid, keeps_cuts=False)),
 )
 
 if __name__ == "__main__":

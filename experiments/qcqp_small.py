@@ -71,7 +71,7 @@ def run(settings: Settings, data_dir: Path | None = None) -> Record:
 
 
 def tables(records: list[Record], options: Options) -> list[Table]:
-    rows = qcqp_runs.table_rows(records, 2, ("m", "largest", "mu1"))
+    rows = qcqp_runs.table_rows(records, "qcqp_small")
     note = qcqp_runs.table_note(
         records,
         "The condition number kappa+ equals the largest eigenvalue. Its estimate is "

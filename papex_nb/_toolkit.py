@@ -8,10 +8,12 @@ release. Add one only where no public name will do.
 from papex_nb._arrays import EPS, Floats, Ints, finite_array, number_between, positive_integer
 from papex_nb._jit import kernel, vector_kernel
 from papex_nb._memory import memory_limit, require_memory
+from papex_nb._other_projection import solve_with_projector
 from papex_nb.methods.paper.idealized_restart import Idealized, solve_idealized
 from papex_nb.methods.paper.lipschitz import StepTrace, running_averages
 from papex_nb.methods.paper.param_adjust import Guess, next_guess
 from papex_nb.problems.oracle import Evaluation, Oracle
+from papex_nb.projection.halfspaces import Halfspaces, Nearest, Role
 from papex_nb.region import Region
 from papex_nb.result import Progress
 
@@ -40,6 +42,11 @@ __all__ = [  # noqa: RUF022 (grouped by purpose)
     "solve_idealized",
     "StepTrace",
     "running_averages",
+    # Sensitivity hands the paper's projections to an interior-point solver.
+    "Halfspaces",
+    "Nearest",
+    "Role",
+    "solve_with_projector",
     # The audit and the baselines agree with the solver on which points lie in a domain.
     "region_of",
 ]

@@ -115,6 +115,9 @@ def _check_certificate(record: Record, problem: Oracle) -> None:
     require(certificate.kind == "optimality", "its certificate does not claim optimality")
     require(np.array_equal(certificate.x, record.x), "its certificate is about another point")
     verdict = px.verify(problem, certificate)
+    if "projection_tol" in record.settings and not verdict:  # As inexact projections may cause.
+        require_figure(record, "verified", False)
+        return
     require(verdict, f"its certificate is rejected: {verdict.reason}")
     require_figure(record, "verified", True)
     require(

@@ -22,7 +22,7 @@ from papex_nb._toolkit import Oracle
 # The settings that say how an instance was solved. Any other is taken to name the instance.
 _METHOD_SETTINGS = (
     "method", "mu1", "gamma1", "bundle_size", "theta", "beta", "tol", "max_oracle_calls", "stop",
-    "level_factor", "serial",
+    "level_factor", "serial", "keep_cuts", "projection_tol",
 )  # fmt: skip
 
 

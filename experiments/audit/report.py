@@ -46,6 +46,8 @@ _HOW_TO_READ = (
 )
 _INTRODUCTIONS = {
     Kind.OBSERVATION: _HOW_TO_READ,
+    Kind.PRINTED: "Our instances are not the paper's, so these verdicts say how near our "
+    "rebuilding comes. They are no fault of either.",
     Kind.THEOREM: "These are measured on planted problems, whose constants are known. Runs cannot "
     "prove a bound. A bound is an upper bound, so a flatter slope supports it.",
     Kind.STRESS_TEST: "The paper claims none of these. They are our own questions about its "
@@ -54,13 +56,16 @@ _INTRODUCTIONS = {
 }
 _WORDS = {
     Verdict.HOLDS: ("holds", "hold"),
+    Verdict.HOLDS_WHERE_DECIDED: ("holds where decided", "hold where decided"),
     Verdict.DEPENDS: ("depends on a choice of ours", "depend on a choice of ours"),
     Verdict.IN_PART: ("holds in part", "hold in part"),
+    Verdict.FAILS_WHERE_DECIDED: ("fails where decided", "fail where decided"),
     Verdict.FAILS: ("does not hold", "do not hold"),
     Verdict.UNKNOWN: ("cannot be checked", "cannot be checked"),
 }
 _COUNTED_AS = {
     Kind.OBSERVATION: "numerical observations of the paper",
+    Kind.PRINTED: "tables whose printed counts should be like ours",
     Kind.THEOREM: "theorems of the paper and remarks on them",
     Kind.STRESS_TEST: "stress tests of our own, which the paper does not claim",
 }

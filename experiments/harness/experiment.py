@@ -56,8 +56,8 @@ class Experiment:
     Only `run` solves anything.
 
     Three more are optional. `worth_retrying` picks stored runs to make again, `compared` revises
-    the rows whose figures depend on other runs, before anything is drawn, and `former_grid` is the
-    grid of an earlier release, if that differs.
+    the rows whose figures depend on other runs, before anything is drawn, and `former_grids` are
+    those of earlier releases that differ, the oldest first.
     """
 
     name: str
@@ -69,20 +69,20 @@ class Experiment:
     figures: Callable[[list[Record]], Figures]
     worth_retrying: Callable[[Record], bool] = lambda record: False
     compared: Callable[[list[Record]], list[Record]] = list
-    former_grid: Callable[[Options], list[Settings]] | None = None
+    former_grids: tuple[Callable[[Options], list[Settings]], ...] = ()
 
     def checkpoint(self, options: Options) -> Path:
         return options.out / f"{self.name}.h5"
 
     def grid_of(self, stored: Collection[str], options: Options) -> list[Settings]:
-        """The grid for runs with these keys: the former one, if they are of that one alone."""
+        """The grid for runs with these keys: a former one, if they are of that one alone."""
         grid = self.grid(options)
-        if self.former_grid is None:
-            return grid
-        former = self.former_grid(options)
         known = set(map(run_key, grid)).intersection(stored)
-        of_former = set(map(run_key, former)).intersection(stored)
-        return former if of_former and known <= of_former else grid
+        for former in (each(options) for each in self.former_grids):
+            of_former = set(map(run_key, former)).intersection(stored)
+            if of_former and known <= of_former:
+                return former
+        return grid
 
     def select(self, records: dict[str, Record], options: Options) -> list[Record]:
         """The runs of the grid that are among `records`, in the grid's order."""

@@ -37,10 +37,13 @@ def accuracy_columns(status: object, fun: float, violation: float, reference_val
 
 
 def measured_solve(
-    problem: Oracle, reference_value: float, **options: Any
+    problem: Oracle,
+    reference_value: float,
+    solve: Callable[..., px.Result] = px.solve,
+    **options: Any,
 ) -> tuple[px.Result, Row]:
     """Solve from the origin with the options of `solve`, and return the result and its columns."""
-    result, seconds = timed(lambda: px.solve(problem, **options))
+    result, seconds = timed(lambda: solve(problem, **options))
     if result.details.get("keyboard_interrupt"):
         raise KeyboardInterrupt  # The solver turned it into a result, which must not be stored.
     certificate, details = result.certificate, result.details

@@ -16,6 +16,17 @@ def grouped(runs: Iterable[Record], *settings: str) -> dict[tuple[Any, ...], lis
     return groups
 
 
+def call_column(run: Record) -> str:
+    """The paper counts a call for each projection. Any other method pays for each evaluation."""
+    is_papers = run.settings["method"] != "fast" and "inner_steps" in run.row
+    return "inner_steps" if is_papers else "oracle_calls"
+
+
+def calls(run: Record) -> int:
+    """The one count behind every verdict and figure."""
+    return run.row[call_column(run)]
+
+
 def stopped(run: Record) -> bool:
     """For the paper's method, "solved" says only that its stop rule fired."""
     return run.row["status"] == "solved"

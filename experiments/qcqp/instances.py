@@ -17,8 +17,10 @@ LARGE_SIZES = [(10000, 50), (20000, 50), (10000, 100), (20000, 100)]
 
 SMALL_CONSTRAINT_SCALE = 0.01  # The paper's C.
 
-# Two ways to fill in what the paper leaves open. A run that names no recipe has the main one.
+# Ways to fill in what the paper leaves open. A run that names no recipe has the main one.
 MAIN, ALTERNATIVE = RECIPES = ("main", "alternative")
+PARALLEL = "parallel"  # Of Table 3 alone.
+PARALLEL_SPREAD = 0.1
 _ALTERNATIVE_SHARE = 0.8
 
 
@@ -100,10 +102,14 @@ def active_instance(
     multipliers = np.concatenate([stream.uniform(0.5, 2.0, active), np.zeros(m - active)])
     slacks = np.concatenate([np.zeros(active), stream.uniform(0.1, 1.0, m - active)])
     gradients = stream.standard_normal((m, n))
-    if _is_alternative(recipe):
+    if recipe != PARALLEL and _is_alternative(recipe):
         slacks *= np.sqrt(n)  # As the gradients are longer, so that the boundaries are no nearer.
     else:
         gradients /= np.linalg.norm(gradients, axis=1, keepdims=True)
+    if recipe == PARALLEL:
+        common = stream.standard_normal(n)
+        tilted = common / np.linalg.norm(common) + PARALLEL_SPREAD * gradients[:active]
+        gradients[:active] = tilted / np.linalg.norm(tilted, axis=1, keepdims=True)
 
     c = np.vstack([-multipliers @ gradients, gradients]) - eigenvalues * x
     without_constant = eigenvalues @ x**2 / 2 + c @ x

@@ -1,5 +1,6 @@
 """What the three QCQP experiments share: the settings of a run, its record, and its columns."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from experiments.harness.measure import measured_solve
 from experiments.harness.record import Record, Row, Settings
 from experiments.harness.tables import Column
-from experiments.published import printed_row
+from experiments.published import printed_for
 from experiments.qcqp.instances import MAIN, PlantedOptimum
+from experiments.qcqp.interior_point import nearest_by_clarabel
 from experiments.reference import Reference
-from papex_nb._toolkit import Oracle
+from papex_nb._toolkit import Oracle, solve_with_projector
 
 # The paper states no budget, but with more active constraints than cuts its method can crawl for
 # ever. This is over three times the most that it prints for Tables 2 and 3.
@@ -21,12 +23,15 @@ TIMES_DIFFER = (
     "The printed times come from another machine and may include a change of basis that ours do "
     "not, so their ratio is no speed-up."
 )
+KEPT_CUTS = {"keep_cuts": True}
 ADDED_ROW = (
-    "Where the paper's B is below the active count, we add a row with B one above that count."
+    "Where the paper's B is below the active count, we add a row with B one above that count, and "
+    "one with kept cuts (keep_cuts=True), which departs from its Algorithm 1."
 )
 
 _SOLVE_OPTIONS = (
     "method", "tol", "max_oracle_calls", "mu1", "gamma1", "bundle_size", "theta", "beta",
+    "keep_cuts",
 )  # fmt: skip
 
 
@@ -56,12 +61,23 @@ def recipe_of(settings: Settings) -> str:
     return settings.get("recipe", MAIN)
 
 
+def method_name(settings: Settings) -> str:
+    """A run that departs from the printed algorithm is never called the paper's."""
+    return "kept-cuts" if settings.get("keep_cuts") else settings["method"]
+
+
 def solve_case(case: Case, settings: Settings) -> Record:
     problem, optimum = case
     options = {name: settings[name] for name in _SOLVE_OPTIONS if name in settings}
     at_optimum = problem.evaluate(optimum.x).constraints
     active = int(np.count_nonzero(np.abs(at_optimum) <= ACTIVE_TOLERANCE))
-    bundle = {"bundle_size": active + 1} if options.get("bundle_size") == ONE_SPARE_CUT else {}
+    bundle: Settings = (
+        {"bundle_size": active + 1} if options.get("bundle_size") == ONE_SPARE_CUT else {}
+    )
+    if "projection_tol" in settings:
+        project = partial(nearest_by_clarabel, settings["projection_tol"])
+        options["solve"] = partial(solve_with_projector, project=project)
+        del options["method"]
     result, row = measured_solve(problem, optimum.value, **options | bundle)
     row |= bundle | {"active": active}
     row["multiplier_norm"] = float(optimum.multipliers.sum())
@@ -83,15 +99,14 @@ def first_seed(records: list[Record]) -> list[Record]:
     return [r for r in records if r.settings["seed"] == records[0].settings["seed"]]
 
 
-def table_rows(records: list[Record], number: int, keys: tuple[str, ...]) -> list[Row]:
-    """The first seed's rows, each with the `printed_` figures of the paper's row of equal keys."""
+def table_rows(records: list[Record], experiment: str) -> list[Row]:
+    """The first seed's rows, each with the `printed_` figures of the paper's row, if it has one."""
     rows = []
     for record in first_seed(records):
-        row = record.settings | record.row
-        if row["method"] == "paper":
-            printed = printed_row(number, **{key: row[key] for key in keys})
-            row |= {f"printed_{name}": value for name, value in printed.items()}
-        else:
+        row = record.settings | record.row | {"method": method_name(record.settings)}
+        printed = printed_for(experiment, record.settings)
+        row |= {f"printed_{name}": value for name, value in printed.items()}
+        if row["method"] == "fast":
             row |= {"early_stop_ratio": None, "steps_per_one_step": None}  # It has other steps too.
         rows.append(row)
     return rows
@@ -114,8 +129,8 @@ def table_note(records: list[Record], own: str) -> str:
 def finding(records: list[Record]) -> str:
     seeds = len({record.settings["seed"] for record in records})
     misses = []
-    for method in dict.fromkeys(record.settings["method"] for record in records):
-        runs = [record for record in records if record.settings["method"] == method]
+    for method in dict.fromkeys(method_name(record.settings) for record in records):
+        runs = [record for record in records if method_name(record.settings) == method]
         missed = sum(not run.row["residual"] <= run.settings["tol"] for run in runs)
         misses.append(f"{missed} of {len(runs)} {method} runs")
     scope = f"Over all {seeds} seeds, the" if seeds > 1 else "The"

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 from experiments.harness.record import Record, run_key
+from experiments.harness.summaries import calls
 from experiments.rates.bounds import worst_lipschitz
 from experiments.rates.sweeps import QUICK_DIMENSION, Sweep, sweeps
 from papex_nb._toolkit import Floats
@@ -90,7 +91,7 @@ class Series:
 
     @property
     def calls(self) -> Floats:
-        return self.column("oracle_calls")
+        return np.array([list(map(calls, row)) for row in self.by_seed.values()], float)
 
     @property
     def unfinished(self) -> NDArray[np.bool_]:
@@ -139,9 +140,9 @@ def ratio(above: Series, below: Series, value: float) -> Estimate | None:
     pairs = [(run, divisors[seed]) for seed, run in above.at(value).items() if seed in divisors]
     if not pairs:
         return None
-    calls = np.array([[run.row["oracle_calls"] for run in pair] for pair in pairs], dtype=float)
+    counts = np.array([list(map(calls, pair)) for pair in pairs], dtype=float)
     unfinished = np.array([[not run.row["finished"] for run in pair] for pair in pairs])
-    logs = weighted_sum(np.array([1.0, -1.0]), np.log(calls), unfinished)
+    logs = weighted_sum(np.array([1.0, -1.0]), np.log(counts), unfinished)
     return Estimate(*(math.exp(end) if math.isfinite(end) else end for end in logs))
 
 

@@ -12,6 +12,7 @@ from scipy import stats
 
 from experiments.harness import plots
 from experiments.harness.record import Record
+from experiments.harness.summaries import calls
 from experiments.rates.bounds import LIPSCHITZ_FACTOR
 from experiments.rates.fits import Series, collect, lipschitz_share
 from experiments.rates.sweeps import FAMILIES, IDEALIZED, RESTARTED, enough_cuts
@@ -178,9 +179,6 @@ def _comparisons_figure(records: list[Record], found: dict[str, Series]) -> Figu
         lipschitz.plot(*proved, "--", color=plots.BLACK, label="the bound of Proposition 3.2")
         lipschitz.set_ylabel(r"$L_\mathrm{avg} / (L_f + \gamma L_\mathcal{G})$")
         _log_axes(lipschitz, "$B$ over the active pieces", (0.25, 0.5, 1, 2, 4))
-
-        def calls(run: Record) -> float:
-            return run.row["oracle_calls"]
 
         _scatter(trajectory, own_model, lambda run: run.row["trajectory_bound"], calls)
         ends = min(map(calls, records)), max(map(calls, records))

@@ -117,7 +117,8 @@ def run(settings: Settings, data_dir: Path | None = None) -> Record:
         row["finished"] = bool(result.success and certificate and px.verify(instance, certificate))
     else:
         row["finished"] = row["residual"] <= settings["tol"]
-    row |= {"oracle_calls": result.oracle_calls, "seconds": round(seconds, 3)} | own_columns
+    row |= {"oracle_calls": result.oracle_calls, "inner_steps": result.inner_steps}
+    row |= {"seconds": round(seconds, 3)} | own_columns
     row |= bound_columns(instance, settings, row)
     history = np.array([*watcher.milestones, (result.oracle_calls, row["residual"])], MILESTONES)
     kept = result.certificate if certifies else None

@@ -6,6 +6,7 @@ from scipy import stats
 
 from experiments.harness.experiment import Options
 from experiments.harness.record import Record, Row
+from experiments.harness.summaries import calls
 from experiments.harness.tables import Column, Table
 from experiments.rates.fits import CONFIDENCE, Series, collect, lipschitz_share, ratio
 
@@ -26,7 +27,7 @@ def _span(values: Sequence[float], spec: str) -> str:
 
 
 def _calls(runs: Collection[Record]) -> str:
-    typical = stats.gmean([run.row["oracle_calls"] for run in runs])
+    typical = stats.gmean(list(map(calls, runs)))
     short = sum(not run.row["finished"] for run in runs)
     return f"> {typical:,.0f} ({short} unfinished)" if short else f"{typical:,.0f}"
 

@@ -51,6 +51,6 @@ def attempts(history: NDArray[np.void], first: Guess) -> list[Attempt]:
             term = Term.FIRST
         else:
             term = Term.LAST if guess == groups[-1][1] else Term.BETWEEN
-        start, end = found[-1].end if found else 0, int(row["oracle_calls"])
+        start, end = found[-1].end if found else 0, int(row["inner_steps"])
         found.append(Attempt(guess, term, start, end, float(row["upper"] - row["lower"])))
     return found

@@ -16,11 +16,12 @@ def figures(records: list[Record]) -> Figures:
 
 EXPERIMENT = Experiment(
     "sensitivity",
-    "The paper's experiments over other recipes, seeds and preparations of the data. The list is "
-    "fixed, so --seed and --seeds have no effect.",
+    "The paper's experiments over other recipes, seeds, preparations of the data and accuracies of "
+    "the projection. The list is fixed, so --seed and --seeds have no effect.",
     plan.grid,
     runs.run,
     runs.problem,
     tables.tables,
     figures,
+    former_grids=(plan.former_grid,),
 )

@@ -10,27 +10,27 @@ from matplotlib.lines import Line2D
 
 from experiments.harness import plots
 from experiments.harness.record import Record
-from experiments.harness.summaries import grouped, stopped
+from experiments.harness.summaries import calls, grouped, stopped
 from experiments.sensitivity.plan import CLIFF, of_part
 
 _COLORS = (plots.SKY, plots.GREEN, plots.ORANGE, plots.PURPLE, plots.BLACK)
 
 
-def _calls(runs: list[Record]) -> float:
-    return median(run.row["oracle_calls"] for run in runs)
+def _median_calls(runs: list[Record]) -> float:
+    return median(map(calls, runs))
 
 
 def _plot_cells(axes: Axes, runs: list[Record]) -> None:
     actives, sizes = (sorted({r.settings[key] for r in runs}) for key in ("active", "bundle_size"))
-    calls = np.full((len(actives), len(sizes)), np.nan)
+    medians = np.full((len(actives), len(sizes)), np.nan)
     for (active, size), cell in grouped(runs, "active", "bundle_size").items():
         row, column = actives.index(active), sizes.index(size)
-        calls[row, column] = _calls(cell)
-        words = f"{calls[row, column]:,.0f}\n{sum(map(stopped, cell))} of {len(cell)}"
+        medians[row, column] = _median_calls(cell)
+        words = f"{medians[row, column]:,.0f}\n{sum(map(stopped, cell))} of {len(cell)}"
         axes.text(column, row, words, ha="center", va="center", size=7.5)
     # The scale runs past the data, so that black text can be read on every cell.
-    shades = LogNorm(np.nanmin(calls) / 1.2, 20 * np.nanmax(calls))
-    axes.imshow(calls, "Oranges", shades, aspect="auto", origin="lower")
+    shades = LogNorm(np.nanmin(medians) / 1.2, 20 * np.nanmax(medians))
+    axes.imshow(medians, "Oranges", shades, aspect="auto", origin="lower")
     edges = np.searchsorted(sizes, actives) - 0.5
     heights = np.repeat(np.arange(len(actives) + 1) - 0.5, 2)[1:-1]
     axes.plot(np.repeat(edges, 2), heights, color=plots.BLACK, lw=2, clip_on=False)
@@ -48,11 +48,11 @@ def _plot_curves(axes: Axes, runs: list[Record]) -> None:
     for ((active,), group), color in zip(grouped(runs, "active").items(), _COLORS, strict=False):
         cells = grouped(group, "bundle_size")
         shares = [size / active for (size,) in cells]
-        medians = list(map(_calls, cells.values()))
+        medians = list(map(_median_calls, cells.values()))
         axes.loglog(shares, medians, color=color, label=f"{active} active")
         for run in group:
             share, marker = run.settings["bundle_size"] / active, "." if stopped(run) else "x"
-            axes.loglog(share, run.row["oracle_calls"], marker, color=color, ms=4.5)
+            axes.loglog(share, calls(run), marker, color=color, ms=4.5)
     axes.axvline(1, color=plots.GREY, ls=":", lw=1)
     axes.set(xlabel="$B$ over the active count", ylabel="oracle calls")
     marks = [
@@ -71,6 +71,6 @@ def figures(records: list[Record]) -> dict[str, Figure]:
         _plot_curves(figure.add_subfigure(halves[1]).add_subplot(), runs)
         figure.suptitle(
             "The paper's method on Table 3's instances with $m = {m}$, "
-            "within {max_oracle_calls:,} calls".format(**runs[0].settings)
+            "within {max_oracle_calls:,} evaluations".format(**runs[0].settings)
         )
     return {"sensitivity_cliff": figure}

@@ -4,13 +4,20 @@ from experiments.classification.preparations import TITLES
 from experiments.classification.runs import FIRST_GROWTH_GUESSES, OWN_RULE, TRUE_ERROR, best_rls
 from experiments.harness.experiment import Options
 from experiments.harness.record import Record, Row
-from experiments.harness.summaries import accurate, grouped, median_and_range, missed, span, stopped
+from experiments.harness.summaries import (
+    accurate,
+    calls,
+    grouped,
+    median_and_range,
+    missed,
+    span,
+    stopped,
+)
 from experiments.harness.tables import Column, Table
-from experiments.published import printed_table
+from experiments.published import TABLE_NUMBERS, printed_table
 from experiments.qcqp.runs import ONE_SPARE_CUT
-from experiments.sensitivity.plan import RLS_BUDGET, of_part
+from experiments.sensitivity.plan import RLS_BUDGET, is_side_run, of_part
 
-_TABLES = {"qcqp_small": 2, "qcqp_active": 3, "qcqp_large": 4}
 _CASES = ("B at least the active count", "B below the active count", "B one above the active count")
 
 
@@ -41,8 +48,8 @@ def _qcqp_row(runs: list[Record], number: int, case: str) -> Row:
 
 def _qcqp_table(records: list[Record]) -> Table:
     rows = [
-        _qcqp_row(runs, _TABLES[part], case)
-        for (part, _), group in grouped(of_part(records, *_TABLES), "part", "recipe").items()
+        _qcqp_row(runs, TABLE_NUMBERS[part], case)
+        for (part, _), group in grouped(of_part(records, *TABLE_NUMBERS), "part", "recipe").items()
         for case in _CASES
         if (runs := [run for run in group if _case(run) == case])
     ]
@@ -53,24 +60,26 @@ def _qcqp_table(records: list[Record]) -> Table:
         Column("active", "active", printed="printed_active"),
         Column("stopped", "stopped\nin budget"),
         Column("missed", "stopped above\nthe tolerance"),
-        Column("inner_steps", "inner steps"),
+        Column("inner_steps", "calls"),
         Column("printed_steps", "printed\ncalls"),
     ]
     note = (
         "The paper's method, with the paper's B unless it is one above the active count. In "
-        "brackets after the active counts: the paper's. Inner steps: the median (least to most), "
+        "brackets after the active counts: the paper's. Calls: the median (least to most), "
         "with unfinished runs at their budget."
     )
     title, brief = (
         "Tables 2 to 4 over recipes and seeds",
         ("table", "recipe", "case", "stopped", "missed"),
     )
-    finding = f"On the QCQPs, {missed(of_part(records, *_TABLES))} stops were above the tolerance."
+    finding = (
+        f"On the QCQPs, {missed(of_part(records, *TABLE_NUMBERS))} stops were above the tolerance."
+    )
     return Table("sensitivity_qcqp", title, columns, rows, note, brief, finding)
 
 
 def _calls(run: Record) -> str:
-    return f"{'' if accurate(run) else 'over '}{run.row['oracle_calls']:,}"
+    return f"{'' if accurate(run) else 'over '}{calls(run):,}"
 
 
 def _data_row(runs: list[Record]) -> Row:
@@ -113,4 +122,5 @@ def _data_table(records: list[Record]) -> Table:
 
 
 def tables(records: list[Record], options: Options) -> list[Table]:
-    return [table for table in (_qcqp_table(records), _data_table(records)) if table.rows]
+    usual = [run for run in records if not is_side_run(run.settings)]
+    return [table for table in (_qcqp_table(usual), _data_table(usual)) if table.rows]

@@ -1,4 +1,4 @@
-"""The paper's numerical observations, in its order; our own stress tests; and its theorems.
+"""The paper's numerical observations, its printed counts, our stress tests and its theorems.
 
 A rule is taken from the paper's words. Where those give no number, the threshold is one that the
 paper's own printed figures meet, if it prints any.
@@ -6,6 +6,7 @@ paper's own printed figures meet, if it prints any.
 
 from experiments.audit.claims import (
     classification,
+    printed,
     qcqp_active,
     qcqp_large,
     qcqp_small,
@@ -18,6 +19,7 @@ CLAIMS = (
     *qcqp_active.CLAIMS,
     *qcqp_large.CLAIMS,
     *classification.CLAIMS,
+    *printed.CLAIMS,
     *stress.CLAIMS,
     *theorems.CLAIMS,
 )

@@ -1,11 +1,12 @@
 """The observations on Table 5 and Figures 5 to 8. Each measure gets its runs by problem."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from experiments.audit.claims.convergence import DIGITS, DIVIDE, rate_is
+from experiments.audit.claims.convergence import DIGITS, DIVIDE, rate_is, slower
 from experiments.audit.claims.variation import SENSITIVITY, over_preparations
 from experiments.audit.claims.verdicts import (
     NO_RUNS,
@@ -22,7 +23,9 @@ from experiments.audit.claims.verdicts import (
 )
 from experiments.classification.runs import FIRST_GROWTH_GUESSES, TRUE_ERROR, best_rls
 from experiments.harness.record import Record
-from experiments.harness.summaries import accurate
+from experiments.harness.summaries import accurate, calls, grouped
+
+Count = Callable[[Record], float | None]
 
 _TITLES = {
     "binary": "Binary",
@@ -44,29 +47,38 @@ def _baseline(problem: str, runs: Runs) -> Record | None:
     return best_rls(list(runs[problem]))
 
 
-def _all_calls(baseline: Record) -> float:
-    return baseline.row["oracle_calls"]
+def _all_calls(baseline: Record) -> float | None:
+    return None if baseline.settings["serial"] else calls(baseline)
 
 
-def _calls_of_a_worker(baseline: Record) -> float:
+def _calls_of_a_worker(baseline: Record) -> float | None:
     """Our workers share their points. One that did not would make a call in every round."""
-    return max(baseline.row["calls_per_worker"], baseline.row["rounds"])
+    shared = 0 if baseline.settings["serial"] else baseline.row["calls_per_worker"]
+    return max(shared, baseline.row["rounds"])
 
 
-def _fewer_calls(count: Callable[[Record], float], problem: str, runs: Runs) -> Outcome:
+def _needed_by_rls(count: Count, runs: Sequence[Record]) -> tuple[float, float] | None:
+    """The least and the most that RLS may need with the better of its level factors."""
+    counted = [run for run in runs if run.settings["method"] == "rls" and count(run) is not None]
+    ends = [
+        (max(count(run) or 0 for run in group), any(map(accurate, group)))
+        for group in grouped(counted, "level_factor").values()
+    ]
+    if not ends:
+        return None
+    return min(made for made, _ in ends), min(made if ok else math.inf for made, ok in ends)
+
+
+def _fewer_calls(count: Count, problem: str, runs: Runs) -> Outcome:
     """A run that ends short of the tolerance shows only that it needs more calls than it made."""
-    ours, baseline = _ours(problem, runs), _baseline(problem, runs)
-    if not ours or baseline is None:
+    ours, theirs = _ours(problem, runs), _needed_by_rls(count, runs[problem])
+    if not ours or theirs is None:
         return NO_RUNS
-
-    def needs(run: Record, calls: float) -> str:
-        return f"{'' if accurate(run) else 'more than '}{calls:,.0f}"
-
-    theirs = count(baseline)
-    counts = " and ".join(needs(run, run.row["oracle_calls"]) for run in ours)
-    detail = f"The paper's method needs {counts} calls, and RLS {needs(baseline, theirs)}."
-    cases = [run.row["oracle_calls"] < theirs for run in ours]
-    if not all(accurate(run if less else baseline) for run, less in zip(ours, cases, strict=True)):
+    least, most = theirs
+    counts = " and ".join(f"{'' if accurate(run) else 'over '}{calls(run):,}" for run in ours)
+    detail = f"Calls: {counts}, against {'' if least == most else 'over '}{least:,.0f}."
+    cases = [accurate(run) and calls(run) < least for run in ours]
+    if not all(less or calls(run) >= most for run, less in zip(ours, cases, strict=True)):
         return Outcome(Verdict.UNKNOWN, f"{detail} The budget is too small to decide.")
     return every(cases, "runs", detail)
 
@@ -77,7 +89,7 @@ def _lead_follows_k(runs: Runs) -> Outcome:
         ours, baseline = _ours(problem, runs), _baseline(problem, runs)
         if not ours or baseline is None:
             return NO_RUNS
-        lead = baseline.row["oracle_calls"] / np.mean([run.row["oracle_calls"] for run in ours])
+        lead = calls(baseline) / np.mean(list(map(calls, ours)))
         leads.append((baseline.row["rls_k"], lead, accurate(baseline), all(map(accurate, ours))))
     (small_k, at_small, small_known, _), (large_k, at_large, large_known, _) = sorted(leads)
     evidence = " ".join(
@@ -102,6 +114,11 @@ def _product_between(low: float, high: float, problem: str, runs: Runs) -> Outco
 
 def _rate(linear: bool, problem: str, runs: Runs) -> Outcome:
     return rate_is(linear, paper_runs(runs, problem, stop=TRUE_ERROR))
+
+
+def _contrast(runs: Runs) -> Outcome:
+    smooth, nonsmooth = (paper_runs(runs, problem, stop=TRUE_ERROR) for problem in _FAIRNESS)
+    return slower(nonsmooth, than=smooth)
 
 
 def rules(
@@ -135,7 +152,7 @@ _REACHES = "from mu1 = 1 and from 10, the residual reaches 1e-6 within the budge
 _RATE = (
     f"fit calls = a + b g^d to the {len(DIGITS)} residuals 10^-d from 1e-2 to 1e-6, in each run "
     "from mu1 = 1 to 10. A linear rate has g = 1, and the rate 1/k^2 has 3.16. The 95% interval "
-    f"of g over the runs lies {{}} {DIVIDE:.2f}, which is halfway between on a log scale."
+    f"of g over the runs lies below {DIVIDE:.2f}, which is halfway between on a log scale."
 )
 
 _ONLY_THE_SIZE = (
@@ -216,17 +233,25 @@ CLAIMS = (
         "Section 6.3, on Figure 7",
         _OF_FAIRNESS,
         "On the smooth fairness problem, convergence is linear.",
-        rules(_FAIRNESS[:1], _RATE.format("below"), partial(_rate, True)),
+        rules(_FAIRNESS[:1], _RATE, partial(_rate, True)),
     ),
     Claim(
         "fair-sublinear",
         "Section 6.3, on Figure 8",
         _OF_FAIRNESS,
         "On the nonsmooth fairness problem, convergence is not linear.",
-        rules(
-            _FAIRNESS[1:],
-            f"{_RATE.format('above')} An interval that lies above 1 does not refute it.",
-            partial(_rate, False),
+        rules(_FAIRNESS[1:], f"the same interval lies above {DIVIDE:.2f}.", partial(_rate, False)),
+    ),
+    Claim(
+        "fair-contrast",
+        "Section 6.3, on Figures 7 and 8",
+        _OF_FAIRNESS,
+        "The nonsmooth fairness problem has a slower rate than the smooth one.",
+        (
+            Rule(
+                "The 95% interval of its g over the smooth problem's lies above 1.",
+                over_preparations(_contrast, *_FAIRNESS),
+            ),
         ),
     ),
 )

@@ -8,7 +8,8 @@ from scipy import stats
 
 from experiments.audit.claims.verdicts import NO_RUNS, Outcome, Verdict, whether
 from experiments.harness.record import Record
-from experiments.harness.summaries import accurate
+from experiments.harness.summaries import accurate, call_column, calls
+from papex_nb._toolkit import Floats
 
 DIGITS = np.linspace(2, 6, 17)
 # A digit costs 1 times the one before at a linear rate, and sqrt(10) times at the rate 1 / k^2.
@@ -21,24 +22,37 @@ def digit_cost_growth(run: Record) -> float | None:
     if (history := run.history) is None or not accurate(run):
         return None
     residuals = np.maximum(history["fun"] - run.row["reference_value"], history["violation"])
-    last = run.row["oracle_calls"]
-    calls = np.array(
-        [history["oracle_calls"][residuals <= 10**-d].min(initial=last) for d in DIGITS]
-    )
+    so_far = history[call_column(run)]
+    needed = np.array([so_far[residuals <= 10**-d].min(initial=calls(run)) for d in DIGITS])
     shapes = _CANDIDATES[:, None] ** DIGITS
     shapes -= shapes.mean(axis=1, keepdims=True)
-    explained = (shapes @ calls) ** 2 / (shapes**2).sum(axis=1)
+    explained = (shapes @ needed) ** 2 / (shapes**2).sum(axis=1)
     return float(_CANDIDATES[explained.argmax()])
 
 
-def rate_is(linear: bool, runs: Sequence[Record]) -> Outcome:
-    logs = [math.log(g) for g in map(digit_cost_growth, runs) if g is not None]
-    if len(logs) < 2:
-        return NO_RUNS
+def _interval(factors: Sequence[float]) -> Floats:
+    """The 95% interval of the geometric mean, with that mean in the middle."""
+    logs = np.log(factors)
     reach = stats.t.ppf(0.975, len(logs) - 1) * np.std(logs, ddof=1) / math.sqrt(len(logs))
-    low, middle, high = np.exp(np.mean(logs) + np.array([-reach, 0, reach]))
-    evidence = f"g is {middle:.2f} ({low:.2f} to {high:.2f}) over {len(logs)} runs."
-    slower_than_linear = low > 1 and high < DIVIDE  # Too little to decide, but no refutation.
-    if low <= DIVIDE <= high or (slower_than_linear and not linear):
+    return np.exp(np.mean(logs) + np.array([-reach, 0, reach]))
+
+
+def _lies(above: bool, divide: float, name: str, factors: Sequence[float]) -> Outcome:
+    if len(factors) < 2:
+        return NO_RUNS
+    low, middle, high = _interval(factors)
+    evidence = f"{name} is {middle:.2f} ({low:.2f} to {high:.2f})."
+    if low <= divide <= high:
         return Outcome(Verdict.UNKNOWN, evidence)
-    return whether(bool(high < DIVIDE) == linear, evidence)
+    return whether(bool(low > divide) == above, evidence)
+
+
+def rate_is(linear: bool, runs: Sequence[Record]) -> Outcome:
+    return _lies(not linear, DIVIDE, "g", list(filter(None, map(digit_cost_growth, runs))))
+
+
+def slower(runs: Sequence[Record], than: Sequence[Record]) -> Outcome:
+    """Runs are paired by their first growth guess."""
+    others = {run.settings["mu1"]: digit_cost_growth(run) for run in than}
+    pairs = ((digit_cost_growth(run), others.get(run.settings["mu1"])) for run in runs)
+    return _lies(True, 1, "The ratio", [own / other for own, other in pairs if own and other])

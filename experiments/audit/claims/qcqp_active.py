@@ -3,7 +3,7 @@
 from statistics import median
 
 from experiments.audit.claims.qcqp_small import growth_with_m
-from experiments.audit.claims.variation import SENSITIVITY, over_instances
+from experiments.audit.claims.variation import SENSITIVITY, over_instances, over_recipes
 from experiments.audit.claims.verdicts import (
     NO_RUNS,
     REFERENCE_ERROR,
@@ -13,9 +13,9 @@ from experiments.audit.claims.verdicts import (
     Runs,
     all_accurate,
     all_stop,
+    call_ratios,
     every,
     paper_runs,
-    ratios,
     some,
     spread,
     whether,
@@ -46,7 +46,7 @@ def _crowded(runs: Runs) -> list[Record]:
 
 def _growth_with_active(runs: Runs) -> list[float]:
     sparse = _as_printed(runs, m=10_000, active=20)
-    return ratios("inner_steps", _crowded(runs), sparse, "seed")
+    return call_ratios(_crowded(runs), sparse, "seed")
 
 
 def _active_matters_more(runs: Runs) -> Outcome:
@@ -74,11 +74,6 @@ def _final_excesses(runs: list[Record]) -> list[tuple[Record, float]]:
 def _ends_above(runs: Runs) -> Outcome:
     excesses = [excess for _, excess in _final_excesses(paper_runs(runs, NAME))]
     detail = spread("Last lower bound less f*", excesses, ".1e")
-    if (crowded := _crowded(runs)) and not any(map(stopped, crowded)):
-        detail += (
-            " The paper reports this only with 100 active constraints and 50 cuts, and none of our "
-            f"{len(crowded)} such runs stopped within our budget."
-        )
     return some([excess > REFERENCE_ERROR for excess in excesses], "runs", detail)
 
 
@@ -103,7 +98,7 @@ CLAIMS = (
         "The cost follows the number of active constraints more than the total number.",
         (
             Rule(
-                "Going from 20 to 100 active constraints multiplies the inner steps by more than "
+                "Going from 20 to 100 active constraints multiplies the calls by more than "
                 "going from 50 to 200 constraints in all does.",
                 over_instances(_active_matters_more, "qcqp_small", NAME),
             ),
@@ -137,9 +132,7 @@ CLAIMS = (
                 "which is over twice the 9,080 calls that the paper prints.",
                 over_instances(lambda runs: all_stop(_crowded(runs)), NAME),
             ),
-            Rule(
-                "100 take at least twice the inner steps of 20.", over_instances(_costs_more, NAME)
-            ),
+            Rule("100 take at least twice the calls of 20.", over_instances(_costs_more, NAME)),
         ),
     ),
     Claim(
@@ -149,7 +142,10 @@ CLAIMS = (
         "A certificate does not vouch for the final guesses: the lower bound can end above f*, "
         "which shows that a guess is invalid.",
         (
-            Rule("In some run of Table 3, the lower bound is above f* at the stop.", _ends_above),
+            Rule(
+                "In some run of Table 3, the lower bound is above f* at the stop.",
+                over_recipes(_ends_above, NAME),
+            ),
             Rule(
                 "In every run of Table 3, the lower bound ends at or below f*, or the penalty is "
                 "below twice max(multiplier norm, 1), or the growth guess is above the "

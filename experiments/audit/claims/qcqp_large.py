@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from experiments.audit.claims.variation import SENSITIVITY, over_instances, over_recipes
+from experiments.audit.claims.variation import SENSITIVITY, over_recipes
 from experiments.audit.claims.verdicts import (
     NO_RUNS,
     Claim,
@@ -25,14 +25,16 @@ _SOURCE = "Section 6.1, finding on Table 4"
 _LONGEST_PRINTED = max(row["seconds"] for row in printed_table(4))
 
 
-def _like_the_papers(runs: Runs, **wanted: object) -> list[Record]:
-    """It reports at most as many active constraints as cuts, and its theory needs that."""
-    chosen = paper_runs(runs, NAME, bundle_size=BUNDLE_SIZE, **wanted)
-    return [run for run in chosen if run.row["active"] <= BUNDLE_SIZE]
+def _as_printed(runs: Runs, **wanted: object) -> list[Record]:
+    return paper_runs(runs, NAME, bundle_size=BUNDLE_SIZE, **wanted)
+
+
+def _few_active(runs: Runs) -> list[Record]:
+    return [run for run in _as_printed(runs) if run.row["active"] <= BUNDLE_SIZE]
 
 
 def _times(runs: Runs, **wanted: object) -> list[float]:
-    return [run.row["seconds"] for run in _like_the_papers(runs, **wanted) if stopped(run)]
+    return [run.row["seconds"] for run in _as_printed(runs, **wanted) if stopped(run)]
 
 
 def _slower_with_n(runs: Runs) -> Outcome:
@@ -53,14 +55,17 @@ CLAIMS = (
         "large-bundle",
         _SOURCE,
         (NAME, SENSITIVITY),
-        "On large QCQPs with few active constraints, five cuts are enough, though there are many "
-        "more constraints.",
+        "On large QCQPs, five cuts are enough, though there are many more constraints.",
         (
             Rule(
-                "On every instance with at most five active constraints, the run meets the stop "
-                "rule within our budget. The paper reports 1 to 5, counted at its last point. We "
-                "count at the true optimum, which can give more.",
-                over_instances(lambda runs: all_stop(_like_the_papers(runs)), NAME),
+                "Every run with five cuts meets the stop rule within our budget, which is twice "
+                "the most that the paper prints.",
+                over_recipes(lambda runs: all_stop(_as_printed(runs)), NAME),
+            ),
+            Rule(
+                "Every one with at most five active constraints at the optimum does. The paper "
+                "reports 1 to 5, but counts at its last point, which can give fewer.",
+                over_recipes(lambda runs: all_stop(_few_active(runs)), NAME),
             ),
         ),
     ),
@@ -71,14 +76,14 @@ CLAIMS = (
         "Time tends to grow with the dimension, and stays practical at the largest size.",
         (
             Rule(
-                "Of the finished runs with at most five active constraints, those with n = 20,000 "
+                "Of the finished runs with five cuts, those with n = 20,000 "
                 "have a longer median time than those with n = 10,000.",
-                over_recipes(_slower_with_n, NAME),
+                over_recipes(_slower_with_n, NAME, projections=False),
             ),
             Rule(
                 "Every such run with n = 20,000 and m = 100 takes at most the longest printed "
                 f"time, {_LONGEST_PRINTED:.0f} s. Our times are as recorded, on another machine.",
-                over_recipes(_manageable, NAME),
+                over_recipes(_manageable, NAME, projections=False),
             ),
         ),
     ),

@@ -4,7 +4,7 @@ from statistics import fmean
 
 import numpy as np
 
-from experiments.audit.claims.variation import SENSITIVITY, Measure, over_instances
+from experiments.audit.claims.variation import SENSITIVITY, Measure, over_instances, over_recipes
 from experiments.audit.claims.verdicts import (
     NO_RUNS,
     REFERENCE_ERROR,
@@ -14,10 +14,10 @@ from experiments.audit.claims.verdicts import (
     Runs,
     all_accurate,
     all_stop,
+    call_ratios,
     every,
     most,
     paper_runs,
-    ratios,
     some,
     spread,
     whether,
@@ -51,9 +51,9 @@ def _modest(runs: Runs) -> Outcome:
 
 
 def growth_with_m(runs: Runs) -> list[float]:
-    """How many times more inner steps m = 200 takes than m = 50, with all else alike."""
+    """How many times more calls m = 200 takes than m = 50, with all else alike."""
     many, few = paper_runs(runs, NAME, m=200), paper_runs(runs, NAME, m=50)
-    return ratios("inner_steps", many, few, "largest", "mu1", "seed")
+    return call_ratios(many, few, "largest", "mu1", "seed")
 
 
 def _cost_of_m(runs: Runs) -> Outcome:
@@ -154,7 +154,7 @@ CLAIMS = (
             "Every run meets the stop rule within our budget.",
             lambda runs: all_stop(paper_runs(runs, NAME)),
         ),
-        _rule("In most pairs, m = 200 takes at most twice the inner steps of m = 50.", _cost_of_m),
+        _rule("In most pairs, m = 200 takes at most twice the calls of m = 50.", _cost_of_m),
         _rule("Every instance has fewer active constraints than the bundle has cuts.", _few_active),
     ),
     _claim(
@@ -173,7 +173,10 @@ CLAIMS = (
             "In most runs that change a guess, a bound moves away from f* by the last change.",
             _oscillates,
         ),
-        Rule("In some run, a bound is on the wrong side of f* before that change.", _wrong_side),
+        Rule(
+            "In some run, a bound is on the wrong side of f* before that change.",
+            over_recipes(_wrong_side, NAME),
+        ),
         _rule("In every run, neither bound moves away from f* after that change.", _settles),
     ),
     _claim(

@@ -1,9 +1,10 @@
 """Our own stress tests. The paper makes none of these runs or measurements."""
 
 from collections.abc import Callable
+from functools import partial
 
 from experiments.audit.claims import classification
-from experiments.audit.claims.variation import SENSITIVITY, over_instances
+from experiments.audit.claims.variation import SENSITIVITY, over_instances, with_kept_cuts
 from experiments.audit.claims.verdicts import (
     Claim,
     Kind,
@@ -12,16 +13,17 @@ from experiments.audit.claims.verdicts import (
     Runs,
     all_accurate,
     all_stop,
+    every,
     paper_runs,
 )
 from experiments.classification.instances import NAMES
 from experiments.classification.runs import OWN_RULE
 from experiments.harness.record import Record
-from experiments.harness.summaries import stopped
+from experiments.harness.summaries import accurate, stopped
 from experiments.qcqp.runs import ONE_SPARE_CUT
 from experiments.sensitivity.plan import CLIFF
 
-_LARGE = "qcqp_large"
+_ACTIVE, _LARGE = "qcqp_active", "qcqp_large"
 
 
 def _stops_on_data(problem: str, runs: Runs) -> Outcome:
@@ -38,6 +40,12 @@ def _spare_cuts(run: Record) -> int:
 
 def _finish(name: str, keep: Callable[[Record], bool]) -> Callable[[Runs], Outcome]:
     return lambda runs: all_stop(list(filter(keep, paper_runs(runs, name))))
+
+
+def _ends_with_kept_cuts(name: str, runs: Runs) -> Outcome:
+    chosen = paper_runs(runs, with_kept_cuts(name))
+    cases = [stopped(run) and accurate(run) for run in chosen]
+    return every(cases, "runs", f"{sum(map(stopped, chosen))} stop.")
 
 
 def _is_added(run: Record) -> bool:
@@ -63,7 +71,7 @@ CLAIMS = (
         (
             Rule(
                 "Every run that the rule stops, with any B, has such a residual.",
-                over_instances(_stops_on_large, _LARGE),
+                over_instances(_stops_on_large, _LARGE, projections=False),
             ),
         ),
         Kind.STRESS_TEST,
@@ -76,7 +84,7 @@ CLAIMS = (
         (
             Rule(
                 "Every run on Table 4's instances with B one above the active count does.",
-                over_instances(_finish(_LARGE, _is_added), _LARGE),
+                over_instances(_finish(_LARGE, _is_added), _LARGE, projections=False),
             ),
             Rule(
                 "Every such run of the cliff does.",
@@ -88,17 +96,27 @@ CLAIMS = (
     Claim(
         "stress-few-cuts",
         "Ours: outside the conditions of the paper's worst-case bounds",
-        (_LARGE, SENSITIVITY),
+        (SENSITIVITY,),
         "With fewer cuts than active constraints, the method still stops within our budget.",
         (
-            Rule(
-                "Every run on Table 4's instances with five cuts and more than five active does.",
-                over_instances(_finish(_LARGE, lambda run: _spare_cuts(run) < 0), _LARGE),
-            ),
             Rule(
                 "Every such run of the cliff does.",
                 _finish(CLIFF, lambda run: _spare_cuts(run) < 0),
             ),
+        ),
+        Kind.STRESS_TEST,
+    ),
+    Claim(
+        "stress-kept-cuts",
+        "Ours: a departure from Algorithm 1",
+        (_ACTIVE, _LARGE, SENSITIVITY),
+        "With cuts kept between steps, the paper's bundle sizes are enough on Tables 3 and 4.",
+        (
+            Rule(
+                "Every run on Table 3's last row stops within our budget and its tolerance.",
+                partial(_ends_with_kept_cuts, _ACTIVE),
+            ),
+            Rule("So does every run on Table 4.", partial(_ends_with_kept_cuts, _LARGE)),
         ),
         Kind.STRESS_TEST,
     ),

@@ -19,6 +19,7 @@ from experiments.audit.claims.verdicts import (
     spread,
 )
 from experiments.harness.record import Record, Settings
+from experiments.harness.summaries import calls
 from experiments.rates.bounds import LIPSCHITZ_FACTOR, most_changes
 from experiments.rates.fits import Estimate, Series, collect, lipschitz_share, ratio
 from experiments.rates.instances import GROWTH
@@ -142,8 +143,8 @@ def _larger_count(settings: Settings) -> int:
 def _suffices(model: str, cuts: Callable[[Settings], int], runs: Runs) -> Outcome:
     swept = _named(runs, f"bundle size: {model}")
     chosen = [run for run in swept if run.settings["bundle_size"] == cuts(run.settings)]
-    cases = [r.row["finished"] and r.row["oracle_calls"] <= r.row["bound"] for r in chosen]
-    return every(cases, "runs", spread("Calls", [r.row["oracle_calls"] for r in chosen], ","))
+    cases = [r.row["finished"] and calls(r) <= r.row["bound"] for r in chosen]
+    return every(cases, "runs", spread("Calls", [calls(r) for r in chosen], ","))
 
 
 def _combined_costs_more(runs: Runs) -> Outcome:

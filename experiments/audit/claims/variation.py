@@ -1,19 +1,27 @@
-"""Apply a rule under each of our choices in turn: the recipe, the seed, the data's preparation."""
+"""Apply a rule under each of our choices in turn: recipe, seed, projection, data's scaling."""
 
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 from experiments.audit.claims.verdicts import NO_RUNS, Outcome, Runs, Verdict, over_choices
 from experiments.classification.preparations import PREPARATIONS, TITLES, preparation_of
-from experiments.harness.record import Record, run_key
-from experiments.qcqp.instances import RECIPES
+from experiments.harness.record import Record, Settings, run_key
+from experiments.qcqp.instances import MAIN
 from experiments.qcqp.runs import recipe_of
-from experiments.sensitivity.plan import experiment_of
+from experiments.sensitivity.plan import (
+    PROJECTION_SEEDS,
+    PROJECTION_TOLERANCES,
+    SEEDS,
+    SMALL_FIRST_GROWTH,
+    experiment_of,
+)
 
 Measure = Callable[[Runs], Outcome]
 
 SENSITIVITY = "sensitivity"
-_NOT_RUN = Outcome(Verdict.UNKNOWN, "It has no confirmed run.")
+SMALL_GUESS = "the data from a small first guess"
+_NOT_RUN = Outcome(Verdict.UNKNOWN, "Not run.")
 _DATA_SETS = {"binary": "Arcene", "multiclass": "Dry Bean"}
 
 
@@ -25,35 +33,53 @@ def _identity(run: Record) -> str:
     return run_key(settings | {"recipe": recipe_of(settings)})
 
 
+def with_kept_cuts(experiment: str) -> str:
+    return f"{experiment} with kept cuts"
+
+
+def with_projections(experiment: str, tolerance: float) -> str:
+    return f"{experiment} with projections to {tolerance:g}"
+
+
+def _pool_of(experiment: str, settings: Settings) -> str:
+    """What is not the paper's method as it describes it stays apart, for the rules that ask."""
+    experiment = settings.get("part", experiment)
+    if "keep_cuts" in settings:
+        return with_kept_cuts(experiment)
+    if "projection_tol" in settings:
+        return with_projections(experiment, settings["projection_tol"])
+    is_small_guess = "problem" in settings and settings.get("mu1") == SMALL_FIRST_GROWTH
+    return SMALL_GUESS if is_small_guess else experiment
+
+
 def pooled(runs: Runs) -> Runs:
     """Put each run of sensitivity with the experiment that it repeats, and count no run twice."""
-    pools = {name: list(records) for name, records in runs.items() if name != SENSITIVITY}
-    added: dict[str, list[Record]] = {}
-    for run in runs.get(SENSITIVITY, ()):
-        added.setdefault(run.settings["part"], []).append(run)
-    for part, records in added.items():
-        kept = {_identity(run): run for run in pools.get(part, ())}
-        for run in records:
-            twin = kept.setdefault(_identity(run), run)
+    pools: dict[str, dict[str, Record]] = defaultdict(dict)
+    for name in sorted(runs, key=SENSITIVITY.__eq__):
+        for run in runs[name]:
+            pool = pools[_pool_of(name, run.settings)]
+            identity = run.key if name == "rates" else _identity(run)
+            twin = pool.setdefault(identity, run)
             if run.settings["max_oracle_calls"] > twin.settings["max_oracle_calls"]:
-                kept[_identity(run)] = run
-        pools[part] = list(kept.values())
-    return pools
+                pool[identity] = run
+    return {name: list(pool.values()) for name, pool in pools.items()}
 
 
 def _where(runs: Runs, keep: Callable[[Record], bool]) -> Runs:
     return {name: list(filter(keep, records)) for name, records in runs.items()}
 
 
-def _over_options(choice: str, measure: Measure, options: dict[str, Runs]) -> Outcome:
-    """An option that was not run might have held, so without it a rule cannot fail."""
+def _over_options(
+    measure: Measure, options: dict[str, Runs], choices: Mapping[str, Iterable[str]]
+) -> Outcome:
+    """An option that was not run is undecided: it might have gone either way."""
     outcomes = {
         option: measure(runs) if all(runs.values()) else _NOT_RUN
         for option, runs in options.items()
     }
     if set(outcomes.values()) <= {NO_RUNS, _NOT_RUN}:
         return NO_RUNS
-    return over_choices(choice, outcomes)
+    return over_choices(outcomes, choices)
 
 
 def _over_seeds(measure: Measure, runs: Runs) -> Outcome:
@@ -64,29 +90,49 @@ def _over_seeds(measure: Measure, runs: Runs) -> Outcome:
         return measure(_where(runs, lambda run: run.settings["seed"] == seed))
 
     outcomes = {str(seed): of_seed(seed) for seed in sorted(seeds)}
-    if (whole := over_choices("the seed", outcomes)) == NO_RUNS:
+    if (whole := over_choices(outcomes, {"the seed": outcomes})) == NO_RUNS:
         return NO_RUNS
-    counts = Counter(each.verdict for each in outcomes.values() if each != NO_RUNS)
-    tally = f"Seeds with which it holds: {counts[Verdict.HOLDS]} of {counts.total()}."
-    return whole._replace(evidence=f"{measure(runs).evidence} {tally}")
+    evidence = measure(runs).evidence
+    if whole.verdict is Verdict.DEPENDS:
+        counts = Counter(each.verdict for each in outcomes.values() if each != NO_RUNS)
+        evidence += f" It holds with {counts[Verdict.HOLDS]} of {counts.total()} seeds."
+    return whole._replace(evidence=evidence)
 
 
-def over_recipes(measure: Measure, *experiments: str) -> Measure:
-    """For a rule that needs all the seeds at once."""
+def over_recipes(measure: Measure, *experiments: str, projections: bool = True) -> Measure:
+    """For a rule that needs all the seeds at once. The last experiment gives the options.
+
+    They are its recipes with exact projections, and its main recipe with inexact ones.
+    """
+    varied = experiments[-1]
+
+    def of_recipe(runs: Runs, name: str, recipe: str) -> list[Record]:
+        recipe = recipe if recipe in SEEDS[name] else MAIN
+        return [run for run in runs.get(name, ()) if recipe_of(run.settings) == recipe]
 
     def judge(runs: Runs) -> Outcome:
-        def of_recipe(recipe: str) -> Runs:
-            needed = {name: runs.get(name, ()) for name in experiments}
-            return _where(needed, lambda run: recipe_of(run.settings) == recipe)
-
-        options = {f"{recipe} recipe": of_recipe(recipe) for recipe in RECIPES}
-        return _over_options("the recipe", measure, options)
+        recipes: dict[str, Runs] = {
+            f"{recipe} recipe": {name: of_recipe(runs, name, recipe) for name in experiments}
+            for recipe in SEEDS[varied]
+        }
+        main = f"{MAIN} recipe"
+        inexact: dict[str, Runs] = {
+            f"Clarabel to {tolerance:g}": {
+                **recipes[main],
+                varied: runs.get(with_projections(varied, tolerance), ()),
+            }
+            for tolerance in PROJECTION_TOLERANCES
+            if projections and varied in PROJECTION_SEEDS
+        }
+        choices = {"the recipe": list(recipes)}
+        choices |= {"the projection's accuracy": [main, *inexact]} if inexact else {}
+        return _over_options(measure, recipes | inexact, choices)
 
     return judge
 
 
-def over_instances(measure: Measure, *experiments: str) -> Measure:
-    return over_recipes(lambda runs: _over_seeds(measure, runs), *experiments)
+def over_instances(measure: Measure, *experiments: str, projections: bool = True) -> Measure:
+    return over_recipes(partial(_over_seeds, measure), *experiments, projections=projections)
 
 
 def over_preparations(measure: Measure, *problems: str) -> Measure:
@@ -96,9 +142,8 @@ def over_preparations(measure: Measure, *problems: str) -> Measure:
         options: dict[str, Runs] = {}
         for preparations in zip(*(PREPARATIONS[name] for name in problems), strict=True):
             pairs = list(zip(problems, preparations, strict=True))
-            label = ", ".join(
-                f"{_DATA_SETS.get(name, 'COMPAS')} {TITLES[how]}" for name, how in pairs
-            )
+            names = (f"{_DATA_SETS.get(name, 'COMPAS')} {TITLES[how]}" for name, how in pairs)
+            label = ", ".join(dict.fromkeys(names))
             options[label] = {
                 name: [
                     run
@@ -107,6 +152,6 @@ def over_preparations(measure: Measure, *problems: str) -> Measure:
                 ]
                 for name, how in pairs
             }
-        return _over_options("the data's scaling", measure, options)
+        return _over_options(measure, options, {"the data's scaling": options})
 
     return judge

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from experiments.harness.record import Record
-from experiments.harness.summaries import accurate, grouped, span, stopped
+from experiments.harness.summaries import accurate, calls, grouped, span, stopped
 
 # By experiment, the runs whose evidence was confirmed.
 Runs = Mapping[str, Sequence[Record]]
@@ -16,16 +16,26 @@ REFERENCE_ERROR = 1e-9
 
 class Verdict(StrEnum):
     HOLDS = "holds"
+    HOLDS_WHERE_DECIDED = "holds where decided"
     IN_PART = "holds in part"
     DEPENDS = "depends on"  # A choice that the paper leaves open, which the outcome names.
+    FAILS_WHERE_DECIDED = "fails where decided"
     FAILS = "does not hold"
     UNKNOWN = "cannot be checked"
+
+
+_WHERE_DECIDED = {
+    Verdict.HOLDS: Verdict.HOLDS_WHERE_DECIDED,
+    Verdict.FAILS: Verdict.FAILS_WHERE_DECIDED,
+}
+_OUTRIGHT = {partial: whole for whole, partial in _WHERE_DECIDED.items()}
 
 
 class Kind(StrEnum):
     """Whose statement a claim is. The report scores each kind apart."""
 
     OBSERVATION = "the paper's observations"
+    PRINTED = "the paper's printed counts"
     THEOREM = "the paper's theorems"
     STRESS_TEST = "our own stress tests"
 
@@ -60,15 +70,25 @@ class Claim(NamedTuple):
         return combine(outcome.verdict for outcome in outcomes), outcomes
 
 
+def _sides(verdicts: Iterable[Verdict]) -> set[Verdict]:
+    return {_OUTRIGHT.get(verdict, verdict) for verdict in verdicts} - {Verdict.UNKNOWN}
+
+
+def _shared(found: set[Verdict]) -> Verdict | None:
+    """The verdict of all that are decided, if they have but one. What is undecided qualifies it."""
+    if len(sides := _sides(found)) != 1:
+        return None if sides else Verdict.UNKNOWN
+    (side,) = sides
+    return side if found == sides else _WHERE_DECIDED.get(side, side)
+
+
 def combine(verdicts: Iterable[Verdict]) -> Verdict:
-    """A claim holds only if every rule does. A rule that cannot be checked hides no failure."""
+    """A claim's verdict from its rules'. Here and over choices, "holds" and "fails" can swap."""
     found = set(verdicts)
-    checked = found - {Verdict.UNKNOWN}
-    if checked <= {Verdict.HOLDS}:
-        return Verdict.HOLDS if found == {Verdict.HOLDS} else Verdict.UNKNOWN
-    if checked <= {Verdict.HOLDS, Verdict.DEPENDS}:
-        return Verdict.DEPENDS
-    return Verdict.FAILS if checked == {Verdict.FAILS} else Verdict.IN_PART
+    if shared := _shared(found):
+        return shared
+    fixed = _sides(found) - {Verdict.DEPENDS}
+    return Verdict.DEPENDS if fixed in ({Verdict.HOLDS}, {Verdict.FAILS}) else Verdict.IN_PART
 
 
 def choices_named(outcomes: Iterable[Outcome]) -> tuple[str, ...]:
@@ -80,26 +100,36 @@ def wording(verdict: Verdict, depends_on: Sequence[str]) -> str:
     return f"{verdict} {' and '.join(depends_on)}" if verdict is Verdict.DEPENDS else str(verdict)
 
 
-def over_choices(choice: str, outcomes: Mapping[str, Outcome]) -> Outcome:
-    """One rule's outcome over the options of a choice, such as "the seed", given that under each.
+def over_choices(outcomes: Mapping[str, Outcome], choices: Mapping[str, Iterable[str]]) -> Outcome:
+    """One rule's outcome, from that under each option. One with `NO_RUNS` plays no part.
 
-    An option with `NO_RUNS` plays no part. The rule fails only if it fails under every other one.
+    `choices` has, for a choice such as "the seed", the options that differ in it alone.
     """
     tried = {option: outcome for option, outcome in outcomes.items() if outcome != NO_RUNS}
     if not tried:
         return NO_RUNS
-    evidence = "\n".join(
+    deciding = [
+        choice
+        for choice, options in choices.items()
+        if len(_sides(tried[o].verdict for o in options if o in tried) - {Verdict.DEPENDS}) > 1
+    ]
+    verdict = _shared({outcome.verdict for outcome in tried.values()}) or Verdict.DEPENDS
+    named = (*deciding, *choices_named(tried.values()))
+    if verdict is Verdict.DEPENDS and not named:  # The option that they share is undecided.
+        named = tuple(choices)
+    return Outcome(verdict, _evidence(tried), named)
+
+
+def _evidence(outcomes: Mapping[str, Outcome]) -> str:
+    """A line for each option, or only for the first if the rule simply holds under them all."""
+    lines = [
         f"{option[:1].upper()}{option[1:]} ({wording(each.verdict, each.depends_on)}): "
         f"{each.evidence}"
-        for option, each in tried.items()
-    )
-    found = {outcome.verdict for outcome in tried.values()}
-    decided, inner = found - {Verdict.UNKNOWN}, choices_named(tried.values())
-    if len(decided) > 1:
-        return Outcome(Verdict.DEPENDS, evidence, (choice, *inner))
-    if not decided or found == {Verdict.FAILS, Verdict.UNKNOWN}:
-        return Outcome(Verdict.UNKNOWN, evidence)
-    return Outcome(decided.pop(), evidence, inner)
+        for option, each in outcomes.items()
+    ]
+    if len(lines) > 1 and all(each.verdict is Verdict.HOLDS for each in outcomes.values()):
+        return f"{lines[0]} So too: {'; '.join(list(outcomes)[1:])}."
+    return "\n".join(lines)
 
 
 def every(cases: Sequence[bool], what: str, detail: str = "") -> Outcome:
@@ -117,9 +147,8 @@ def most(cases: Sequence[bool], what: str, detail: str = "") -> Outcome:
 
 
 def some(cases: Sequence[bool], what: str, detail: str = "") -> Outcome:
-    """Judge "it can happen": one case shows it, and no number of other cases refutes it."""
-    verdict = Verdict.HOLDS if any(cases) else Verdict.UNKNOWN
-    return Outcome(verdict, _count(cases, what, detail)) if cases else NO_RUNS
+    """Judge "it can happen". It fails with no such case, as `every` holds with no exception."""
+    return whether(any(cases), _count(cases, what, detail)) if cases else NO_RUNS
 
 
 def whether(true: bool, evidence: str) -> Outcome:
@@ -141,16 +170,14 @@ def paper_runs(runs: Runs, experiment: str, **wanted: object) -> list[Record]:
     return [run for run in runs.get(experiment, ()) if wanted.items() <= run.settings.items()]
 
 
-def ratios(
-    column: str, above: Iterable[Record], below: Iterable[Record], *alike: str
-) -> list[float]:
-    """Divide a column of one set of runs by that of another, pairing runs with settings alike.
+def call_ratios(above: Iterable[Record], below: Iterable[Record], *alike: str) -> list[float]:
+    """Divide the calls of one set of runs by those of another, pairing runs with settings alike.
 
     The divisor must come from a finished run, so a ratio is exact or else too small.
     """
     partners = grouped(filter(stopped, below), *alike)
     return [
-        run.row[column] / partner.row[column]
+        calls(run) / calls(partner)
         for key, group in grouped(above, *alike).items()
         for run in group
         for partner in partners.get(key, ())
@@ -158,16 +185,16 @@ def ratios(
 
 
 def all_stop(runs: Sequence[Record]) -> Outcome:
-    steps = spread("Inner steps", [run.row["inner_steps"] for run in runs], ",")
+    detail = spread("Calls to the stop", [calls(run) for run in runs if stopped(run)], ",")
     if cut_short := [run for run in runs if run.row["status"] == "limit"]:
-        budget = span([run.row["oracle_calls"] for run in cut_short], ",")
-        steps += f" Ended by our budget of {budget} calls, which the paper does not have: "
-        steps += f"{len(cut_short)}. "
-        steps += spread("Their residuals", [run.row["residual"] for run in cut_short], ".1e")
-    return every([stopped(run) for run in runs], "runs", steps)
+        detail += f" Ended by our budget: {len(cut_short)}, after "
+        detail += f"{span(list(map(calls, cut_short)), ',')} calls."
+    return every([stopped(run) for run in runs], "runs", detail.strip())
 
 
 def all_accurate(runs: Sequence[Record]) -> Outcome:
     shares = [run.row["residual"] / run.settings["tol"] for run in runs]
-    worst = f"The worst residual is {max(shares, default=0):.3g} times its tolerance."
+    worst = (
+        f"The worst residual is {float(f'{max(shares, default=0):.2g}'):,g} times its tolerance."
+    )
     return every([accurate(run) for run in runs], "runs", worst)

@@ -1,0 +1,41 @@
+"""The paper's method on projections that another solver makes, to study what their errors do."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from papex_nb._arrays import Floats
+from papex_nb.methods.core.run import Controls, Run
+from papex_nb.methods.paper.restarted_penalty_apex import PaperMethod
+from papex_nb.problems.oracle import Oracle
+from papex_nb.projection.active_set import ALL_FREE, ActiveSet
+from papex_nb.projection.cuts import ROUNDING
+from papex_nb.projection.halfspaces import Halfspaces, Nearest
+from papex_nb.result import Result
+from papex_nb.solver import run_to_its_end
+
+# From the centre, the polyhedron of steps from it and the trust radius to the shortest step.
+Projector = Callable[[Floats, Halfspaces, float], Nearest]
+
+
+def solve_with_projector(
+    problem: Oracle, project: Projector, *, tol: float, max_oracle_calls: int, **options: Any
+) -> Result:
+    """Run from the origin. Nothing checks the projections, so the certificate may be wrong."""
+    if problem.domain is not None:
+        raise ValueError("another solver of projections needs a problem with no domain")
+
+    class HandingOver(ActiveSet):
+        def nearest(
+            self, halfspaces: Halfspaces, target: Floats, radius: float, free: Floats = ALL_FREE
+        ) -> Nearest:
+            return project(run.level_set.center, halfspaces, radius)
+
+    class OtherRun(Run):
+        def open_level_set(self, cuts: int, center: Floats, slope_error: float = ROUNDING) -> None:
+            super().open_level_set(cuts, center, slope_error)
+            self.level_set.solver = HandingOver(problem.dimension, 0)
+
+    run = OtherRun(problem, Controls(tol=tol, max_oracle_calls=max_oracle_calls))
+    return run_to_its_end(run, PaperMethod(**options), np.zeros(problem.dimension))
