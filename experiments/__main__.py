@@ -16,6 +16,7 @@ _COMMANDS = {
     "sensitivity": "The same experiments under other unstated choices",
     "rates": "The paper's complexity bounds, measured",
     "all": "All of the above",
+    "reproduce": "Run, check, and compare with the released run",
     "audit": "Check stored runs, and judge the paper's claims",
     "benchmark": "Race any solvers on any problems, your own too",
     "speed": "Time the default method on the paper's problems",

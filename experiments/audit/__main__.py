@@ -102,6 +102,8 @@ def _print(audits: list[Audited], findings: list[Finding], comparison: Compariso
             _print_some(comparison.differences.text().rstrip().splitlines())
     print()
     terminal.say(tally.headline(audits))
+    if comparison is not None:
+        terminal.say(comparison.headline)
     errors = [*tally.failures(audits), *(comparison.errors if comparison else [])]
     for error in errors[:_MOST_LINES]:
         terminal.warn(f"error: {terminal.printable(error)}")

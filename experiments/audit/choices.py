@@ -1,9 +1,17 @@
-"""Every input that the paper leaves unstated, with our choice. docs/reproduction.md repeats it."""
+"""Every input that the paper leaves unstated, with our choice.
+
+`python -m experiments.audit.choices docs/reproduction.md` writes them into that page.
+"""
+
+import re
+import sys
+from pathlib import Path
 
 from experiments import qcqp_large
 from experiments.classification.table import ADOPTED_LATE
-from experiments.harness.tables import Column, Table
+from experiments.harness.files import write_text
 from experiments.qcqp import runs as qcqp_runs
+from experiments.qcqp.instances import PARALLEL_SPREAD
 from experiments.sensitivity.plan import TABLE_3_BUDGET
 
 _INSTANCES = {
@@ -15,13 +23,14 @@ _INSTANCES = {
     "Eigenvectors of Table 2": "Each matrix takes the Q factor of its own standard normal matrix.",
     "Gradients and slacks of Table 3": "At the optimum, every constraint has a random gradient of "
     "length 1. The slacks are uniform on [0.1, 1]. In the alternative recipe, the gradients are "
-    "standard normal and the slacks uniform on [1, 10].",
+    "standard normal and the slacks uniform on [1, 10]. In the parallel recipe, each active "
+    f"gradient is one shared direction plus {PARALLEL_SPREAD} times its own, scaled to length 1.",
     "Shared basis of Tables 3 and 4": "The identity. The method and the distributions are "
     "invariant under rotation, so only the times change.",
     "Seeds": "Tables and figures show seed 0 of the main recipe. Verdicts use every stored seed of "
-    "both recipes.",
+    "every recipe.",
     "Added rows of Tables 3 and 4": "Where the paper's B is below the active count, one more run "
-    "has B one above that count.",
+    "has B one above that count, and one has kept cuts.",
     "Runs of Figure 3": "All four values of mu1.",
     "Run of Figure 2": "The instance of Figure 3, from mu1 = 1000.",
 }
@@ -37,19 +46,19 @@ _DATA = {
 }
 _METHOD = {
     "Start": "The origin.",
-    "Oracle calls": "Every evaluation counts. A probe at the point that was best when its "
+    "Points evaluated": "Every evaluation counts. A probe at the point that was best when its "
     "One-Step+ call began reuses that point's values. Any other point that recurs is evaluated, "
     "and counted, again.",
-    "The paper's oracle calls": "They are compared with our inner steps, which count "
-    "projections. A One-Step+ call that does not stop early has B inner steps and B + 1 points, "
+    "The paper's oracle calls": "They are our inner steps, which count projections, in every "
+    "verdict and figure. A One-Step+ call that does not stop early has B inner steps and B + 1 points, "
     "and in 3 of the 4 rows of Table 4 the printed calls are too few to be counts of points.",
     "Early stops": "A One-Step+ call counts as one if either gate passes, even on its last inner "
     "step.",
     "Order of the gates": "The radius gate is tested before the test point is evaluated.",
     "Point returned": "The centre that the last certificate is about.",
     "Projections": "Our active-set kernel, with HiGHS as its fallback. The paper uses MOSEK, with "
-    "Clarabel as its fallback.",
-    "Budget on the QCQPs": f"{qcqp_runs.MAX_ORACLE_CALLS:,} oracle calls for Tables 2 and 3, "
+    "Clarabel as its fallback. Sensitivity also tries Clarabel.",
+    "Budget on the QCQPs": f"{qcqp_runs.MAX_ORACLE_CALLS:,} evaluations for Tables 2 and 3, "
     f"{TABLE_3_BUDGET:,} for Table 3's other seeds, {qcqp_large.MAX_ORACLE_CALLS:,} for Table 4 "
     f"and {qcqp_large.SPARE_CUT_BUDGET:,} for its added rows. The paper has none.",
     "Stopping on the classification problems": "Each run is made twice: to a true error of 1e-6, "
@@ -58,6 +67,8 @@ _METHOD = {
     "caption.",
 }
 _DEPARTURES = {
+    "Kept cuts": "Only with keep_cuts=True. Cuts then stay from one One-Step+ to the next, in the "
+    "same store of 2 (B + 1), and those unused for longest make room.",
     "Violation test in the stop": "Besides iota * nu < tol, the centre's violation must be at most "
     "tol. With the paper's first penalty of 2, the one follows from the other.",
     "Shortened probes": "If a trial point overflows, or its penalty function rises by over 1e12 "
@@ -113,16 +124,27 @@ _REFERENCES = {
 }
 
 
-def choice_tables() -> list[Table]:
-    columns = [Column("input", "input"), Column("choice", "our choice")]
-    groups = {
-        "QCQP instances": _INSTANCES,
-        "Data sets": _DATA,
-        "The paper's method": _METHOD,
-        "Departures from the printed algorithm": _DEPARTURES,
-        "References and the baseline": _REFERENCES,
-    }
-    return [
-        Table("choices", title, columns, [{"input": k, "choice": v} for k, v in group.items()])
-        for title, group in groups.items()
-    ]
+CHOICES = {
+    "QCQP instances": _INSTANCES,
+    "Data sets": _DATA,
+    "The paper's method": _METHOD,
+    "Departures from the printed algorithm": _DEPARTURES,
+    "References and the baseline": _REFERENCES,
+}
+
+
+def with_tables(page: str) -> str:
+    """Return the page with the first table under each of those headings made afresh."""
+    for title, group in CHOICES.items():
+        rows = [("Input", "Our choice"), ("---", "---"), *group.items()]
+        before, heading, after = page.partition(f"\n### {title}\n")
+        if (old := re.search(r"(^\|.*\n)+", after, re.MULTILINE)) is None:
+            raise ValueError(f"the page has no table under the heading {title!r}")
+        table = "".join(f"| {name} | {choice} |\n" for name, choice in rows)
+        page = before + heading + after[: old.start()] + table + after[old.end() :]
+    return page
+
+
+if __name__ == "__main__":
+    for path in map(Path, sys.argv[1:]):
+        write_text(path, with_tables(path.read_text("utf-8")))

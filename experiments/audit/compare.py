@@ -35,6 +35,11 @@ class Comparison:
     differences: Table
     errors: list[str]
 
+    @property
+    def headline(self) -> str:
+        agree, differ = (sum(row[key] for row in self.overview.rows) for key in ("agree", "differ"))
+        return f"Of the {agree + differ} runs that both folders have, {differ} differ."
+
 
 def compare(audits: list[Audited], other: Path) -> Comparison:
     overview: list[Row] = []

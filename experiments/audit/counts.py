@@ -30,7 +30,7 @@ _HOW_CHECKED = {
     "Ratios of counts": "computed again",
     "Rounds and restarts of RLS": "at most one restart a round. The numbers themselves cannot be "
     "checked",
-    "L_avg, and the other measurements of rates": _NO_TRACE,
+    "L_avg, inner steps and the other measurements of rates": _NO_TRACE,
     "Fallbacks to HiGHS, and seconds": _NO_TRACE,
 }
 

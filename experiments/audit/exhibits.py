@@ -1,38 +1,33 @@
 """The paper's tables and figures, drawn from the audited runs and from nothing else."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from matplotlib.figure import Figure
 
-from experiments.audit.checks import Check
 from experiments.audit.document import Block, Grid, Image, Paragraph
 from experiments.audit.folder import Audited
 from experiments.audit.seeds import seed_table
 from experiments.harness.experiment import Options
 from experiments.harness.plots import save_figure
+from experiments.harness.tables import Table
 
 # The tables and figures of each experiment, by file name, with a caption for each figure.
 TABLES = {
-    "table_1": ("schematics",),
     "table_2": ("qcqp_small",),
     "table_3": ("qcqp_active",),
     "table_4": ("qcqp_large",),
     "table_5": ("neyman_pearson", "fairness"),
-}
-_COUNTS = "the early stops, within the bounds that its history gives"
-_UNCHECKED = {
-    "table_2": _COUNTS,
-    "table_3": f"the seconds; a fast run's constraint gradients; and {_COUNTS}",
-    "table_4": f"the seconds; and {_COUNTS}",
-    "table_5": "the rounds of RLS",
+    "table_1": ("schematics",),
 }
 FIGURES = {
     "figure_1": ("schematics", "The order of the parameter search."),
     "figure_2": ("schematics", "Where one run spends its oracle calls."),
     "figure_3": ("qcqp_small", "The two bounds on a small QCQP."),
     "figure_4": ("qcqp_active", "The two bounds as the active set grows."),
+    "figure_4_default": ("qcqp_active", "The default method on the instances of Figure 4."),
     "figure_5": ("neyman_pearson", "Binary Neyman-Pearson classification, against RLS."),
     "figure_6": ("neyman_pearson", "Multi-class Neyman-Pearson classification, against RLS."),
     "figure_7": ("fairness", "The smooth fairness problem, against RLS."),
@@ -69,6 +64,16 @@ def _title(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
 
+def _beside_the_paper(table: Table) -> Table:
+    """Leave out the default method, and the columns that the paper lacks."""
+    if not any(column.printed for column in table.columns):
+        return table
+    rows = [row for row in table.rows if row["method"] != "fast"]
+    shown = {*table.brief, "active", "rounds", "calls_per_worker"} - {"verified", "oracle_calls"}
+    columns = [column for column in table.columns if column.printed or column.key in shown]
+    return replace(table, rows=rows, columns=columns)
+
+
 def tables(audits: dict[str, Audited]) -> Iterator[Block]:
     for name, experiments in TABLES.items():
         parts = [audits[experiment] for experiment in experiments]
@@ -77,17 +82,10 @@ def tables(audits: dict[str, Audited]) -> Iterator[Block]:
             continue
         # Table 5 looks in its folder for its other half, and must find no run there unaudited.
         with TemporaryDirectory() as empty:
-            yield from map(Grid, parts[0].experiment.tables(records, Options(out=Path(empty))))
+            whole = parts[0].experiment.tables(records, Options(out=Path(empty)))
+        yield from (Grid(_beside_the_paper(table)) for table in whole)
         if notes := [note for part in parts for note in caveats(part)]:
             yield Paragraph(" ".join(notes), "warning")
-        unverified = sum(Check.CERTIFICATE in run.skipped for part in parts for run in part.shown)
-        if unverified:
-            yield Paragraph(
-                f"Runs behind this table, over all seeds, whose certificate the audit could not "
-                f'check: {unverified}. For them, "verified" is what the run itself recorded.'
-            )
-        if name in _UNCHECKED:
-            yield Paragraph(f"Unchecked, and shown as each run recorded it: {_UNCHECKED[name]}.")
         if over_seeds := seed_table(experiments[0], parts[0].confirmed):
             yield Grid(over_seeds)
 
@@ -99,7 +97,8 @@ def figures(audits: dict[str, Audited]) -> Iterator[Block]:
             drawn |= audit.experiment.figures(audit.drawable)
     for name, (experiment, caption) in FIGURES.items():
         if name in drawn:
-            yield _image(drawn[name], name, f"{_title(name)}. {caption}", audits[experiment])
+            number = f"{_title(name)}. " if name[-1].isdigit() else ""
+            yield _image(drawn[name], name, f"{number}{caption}", audits[experiment])
         else:
             yield Paragraph(f"{_title(name)} has no run with a history to show.", "warning")
 
@@ -111,10 +110,9 @@ def _image(figure: Figure, name: str, caption: str, audit: Audited) -> Image:
 
 
 def study(audit: Audited) -> Iterator[Block]:
-    """The tables and figures of one of our own experiments."""
+    """The figures of one of our own experiments."""
     if notes := caveats(audit):
         yield Paragraph(" ".join(notes), "warning")
     if records := audit.drawable:
-        yield from map(Grid, audit.experiment.tables(records, Options(quick=audit.quick)))
         for name, figure in audit.experiment.figures(records).items():
             yield _image(figure, name, STUDY_FIGURES[name], audit)

@@ -1,7 +1,6 @@
 """Audit a folder's checkpoints, and pick from each the runs that the report shows."""
 
 import math
-import sys
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from experiments.audit.checks import Checked, NotChecked, Refuted
 from experiments.audit.evidence import check_run
@@ -17,12 +15,13 @@ from experiments.datasets import DataUnavailable
 from experiments.harness.checkpoint import CheckpointError, read_checkpoint
 from experiments.harness.experiment import NAMES, STUDIES, Experiment, Options, load_experiment
 from experiments.harness.record import Record, run_key
+from experiments.harness.terminal import progress_bar
 from papex_nb._toolkit import Oracle
 
 # The settings that say how an instance was solved. Any other is taken to name the instance.
 _METHOD_SETTINGS = (
     "method", "mu1", "gamma1", "bundle_size", "theta", "beta", "tol", "max_oracle_calls", "stop",
-    "level_factor", "serial", "keep_cuts", "projection_tol",
+    "level_factor", "serial", "keep_cuts", "projection_tol", "projection_in",
 )  # fmt: skip
 
 
@@ -71,20 +70,19 @@ class Audited:
 def audit_folder(folder: Path, data_dir: Path | None, scope: Scope, jobs: int = 1) -> list[Audited]:
     """Audit every experiment. With no `data_dir`, a data set that is not cached is downloaded."""
     audits = [Audited(load_experiment(name)) for name in NAMES]
-    with threadpool_limits(1, user_api="blas"):
-        for audit in audits:
-            try:
-                records = read_checkpoint(folder / f"{audit.name}.h5", strict=False)
-            except (CheckpointError, OSError) as error:
-                audit.damage = str(error)
-                continue
-            if records:
-                _check_runs(audit, records, data_dir, jobs)
-                _select(audit, scope)
+    for audit in audits:
+        try:
+            records = read_checkpoint(folder / f"{audit.name}.h5", strict=False)
+        except (CheckpointError, OSError) as error:
+            audit.damage = str(error)
+            continue
+        if records:
+            check_runs(audit, records, data_dir, jobs)
+            _select(audit, scope)
     return audits
 
 
-def _check_runs(audit: Audited, records: list[Record], data_dir: Path | None, jobs: int) -> None:
+def check_runs(audit: Audited, records: list[Record], data_dir: Path | None, jobs: int) -> None:
     instances: dict[str, list[Record]] = defaultdict(list)
     for record in records:
         naming = [pair for pair in record.settings.items() if pair[0] not in _METHOD_SETTINGS]
@@ -92,11 +90,13 @@ def _check_runs(audit: Audited, records: list[Record], data_dir: Path | None, jo
     groups = [instances[name] for name in sorted(instances)]
     pool = ThreadPoolExecutor(jobs)  # The kernels and LAPACK release the interpreter's lock.
     try:
-        results = pool.map(partial(_check_instance, audit, data_dir), groups)
-        for checked in tqdm(
-            results, audit.name, len(groups), unit="instance", file=sys.stderr, disable=None
+        with (
+            threadpool_limits(1, user_api="blas"),
+            progress_bar(f"checking {audit.name}", len(groups), "instance") as progress,
         ):
-            audit.runs += checked
+            for checked in pool.map(partial(_check_instance, audit, data_dir), groups):
+                audit.runs += checked
+                progress.update()
     finally:
         pool.shutdown(cancel_futures=True)
 

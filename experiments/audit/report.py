@@ -3,8 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from experiments.audit import exhibits, tally
-from experiments.audit.choices import choice_tables
+from experiments.audit import causes, exhibits, tally
 from experiments.audit.claims import CLAIMS
 from experiments.audit.claims.variation import pooled
 from experiments.audit.claims.verdicts import Kind, Runs, Verdict
@@ -24,7 +23,6 @@ from experiments.audit.document import (
     render,
 )
 from experiments.audit.folder import Audited
-from experiments.audit.seeds import false_stops, stop_rule_table
 from experiments.harness.experiment import STUDIES
 from experiments.harness.files import write_bytes, write_text
 from experiments.harness.record import POINTS, Record
@@ -37,12 +35,20 @@ _OTHER_INSTANCES = (
     "carries over to those, not whether the paper's own figures are right."
 )
 _HOW_TO_READ = (
-    "Each statement is paraphrased, and turned into rules. These use only the paper's method and "
-    "its baseline. A rule is judged under each of our choices that meets the paper's own "
-    "conditions: the recipe and the seed of a QCQP, and the scaling of a data set. It does not "
-    "hold only if it fails under all of them, and if they disagree, the verdict names the choice. "
-    'Under one choice, a rule about "every" case holds in part if it is true of more than half. A '
-    "statement holds if all its rules do, and holds in part if some fail and others do not."
+    "Each statement is turned into rules, and each rule is judged under every choice that we tried "
+    "of what the paper leaves open: the recipe, the seed, the projection's accuracy and the data's "
+    "scaling. If they disagree, the verdict names the choice. If some are undecided, it holds or "
+    'fails "where decided". A rule about every case holds in part if it is true of more than half. '
+    "The calls of the paper's method are its inner steps. The figures below are those of the "
+    "stored runs, and another processor can move them."
+)
+_IN_THE_DOCS = (
+    "docs/reproduction.md lists each of our choices, and each departure from the printed "
+    "algorithm. Each experiment writes its tables in full, with the default method too."
+)
+_ALL_CERTIFICATES = (
+    "A thinned folder lacks most certificates, though each was verified when its run ended. To "
+    "make every run again and verify its certificate: python -m experiments.reproduce all"
 )
 _INTRODUCTIONS = {
     Kind.OBSERVATION: _HOW_TO_READ,
@@ -79,13 +85,17 @@ _WHAT_IS_CHECKED = (
 
 
 def _confirmed(audits: list[Audited]) -> Runs:
-    return pooled({audit.name: audit.confirmed for audit in audits})
+    return {audit.name: audit.confirmed for audit in audits}
 
 
 def _thinning(runs: list[Record]) -> list[str]:
     without_points = sum(POINTS in run.thinned for run in runs)
     without_curves = sum(run.history is None and run.row["status"] != "limit" for run in runs)
+    without_steps = sum(
+        run.settings["method"] != "rls" and "inner_steps" not in run.row for run in runs
+    )
     counts = {
+        "Runs stored without their inner steps, whose calls are their evaluations": without_steps,
         "Runs taken as recorded, as their points were thinned away": without_points,
         "Finished runs without a history, which no rule about curves can use": without_curves,
     }
@@ -93,7 +103,8 @@ def _thinning(runs: list[Record]) -> list[str]:
 
 
 def judge(audits: list[Audited]) -> list[Finding]:
-    runs, caveats = _confirmed(audits), {audit.name: exhibits.caveats(audit) for audit in audits}
+    runs = pooled(_confirmed(audits))
+    caveats = {audit.name: exhibits.caveats(audit) for audit in audits}
     findings = []
     for claim in CLAIMS:
         verdict, outcomes = claim.judge(runs)
@@ -142,26 +153,25 @@ def quick_warning(audits: list[Audited]) -> str:
 
 def _found(audits: list[Audited], findings: list[Finding]) -> list[Block]:
     """Wrong evidence comes first. That it is intact says nothing of the paper, and comes last."""
-    sentences = [*(score(findings, kind) for kind in Kind), *false_stops(_confirmed(audits))]
-    scores: list[Block] = [Bullets(sentences)]
+    scores: list[Block] = [Bullets([score(findings, kind) for kind in Kind])]
     if warning := quick_warning(audits):
         scores.append(Paragraph(warning, "warning"))
     scores.append(Paragraph(_OTHER_INSTANCES))
+    if reasons := causes.causes(_confirmed(audits)):
+        scores += [Paragraph("Where our runs differ from the paper's, and why:"), Bullets(reasons)]
     if any(audit.failed for audit in audits):
         failures = Bullets(tally.failures(audits)[:_FAILURES_IN_SUMMARY])
         return [Paragraph(tally.headline(audits), "bad"), failures, *scores]
     tone = "" if tally.is_complete(audits) else "warning"
-    return [*scores, Paragraph(tally.headline(audits), tone)]
+    is_thinned = any("certificate" in run.record.thinned for each in audits for run in each.runs)
+    advice = f" {_ALL_CERTIFICATES}" if is_thinned else ""
+    return [*scores, Paragraph(tally.headline(audits) + advice, tone)]
 
 
-def _verdicts(audits: list[Audited], findings: list[Finding]) -> list[Block]:
+def _verdicts(findings: list[Finding]) -> list[Block]:
     blocks: list[Block] = [Scoreboard(heading(kind), of_kind(findings, kind)) for kind in Kind]
     if any(finding.caveats for finding in findings):
         blocks.append(Paragraph("† Its runs are incomplete, or not all checked: see its entry."))
-    if (stop_rules := stop_rule_table(_confirmed(audits))).rows:
-        blocks.append(Grid(stop_rules))
-    if omissions := tally.omissions(audits):
-        blocks += [Paragraph("What this audit leaves out:"), Bullets(omissions)]
     return blocks
 
 
@@ -169,6 +179,8 @@ def _evidence(audits: list[Audited]) -> list[Block]:
     blocks: list[Block] = [Paragraph(_WHAT_IS_CHECKED), Grid(tally.check_table(audits))]
     if failures := tally.failures(audits):
         blocks += [Paragraph("This evidence failed.", "bad"), Bullets(failures)]
+    if omissions := tally.omissions(audits):
+        blocks += [Paragraph("What this audit leaves out:"), Bullets(omissions)]
     return [
         *blocks,
         *(Grid(each, prose=True) for each in (count_table(), tally.provenance_table(audits))),
@@ -188,21 +200,22 @@ def compose(
 ) -> list[Section]:
     by_name = {audit.name: audit for audit in audits}
     compared = [] if comparison is None else [Section("Comparison", _comparison(comparison))]
+    reasons: list[Block] = list(map(Grid, causes.tables(_confirmed(audits))))
+    studies = [block for name in STUDIES for block in exhibits.study(by_name[name])]
     return [
         Section("What was found", _found(audits, findings)),
         *compared,
-        Section("Verdicts", _verdicts(audits, findings)),
+        Section("Verdicts", _verdicts(findings)),
+        Section(
+            "Our tables beside the paper's", [*exhibits.tables(by_name), Paragraph(_IN_THE_DOCS)]
+        ),
+        *([Section("Causes", reasons)] if reasons else []),
+        Section("Figures", [*exhibits.figures(by_name), *studies]),
+        Section("Where the paper disagrees with itself", [Bullets(discrepancies())]),
         *(
             Section(heading(kind), [Paragraph(_INTRODUCTIONS[kind]), *of_kind(findings, kind)])
             for kind in Kind
         ),
-        Section("Tables", list(exhibits.tables(by_name))),
-        Section("Figures", list(exhibits.figures(by_name))),
-        *(Section(name.capitalize(), list(exhibits.study(by_name[name]))) for name in STUDIES),
-        Section(
-            "Our choices and departures", [Grid(table, prose=True) for table in choice_tables()]
-        ),
-        Section("Where the paper disagrees with itself", [Bullets(discrepancies())]),
         Section("Evidence", _evidence(audits)),
     ]
 

@@ -6,7 +6,7 @@ from experiments.classification.runs import TRUE_ERROR, best_rls
 from experiments.harness.checkpoint import CheckpointError
 from experiments.harness.experiment import Options, load_experiment
 from experiments.harness.record import Record, Row
-from experiments.harness.summaries import accurate
+from experiments.harness.summaries import accurate, calls
 from experiments.harness.tables import Column, Table
 from experiments.published import printed_row
 from experiments.qcqp.runs import compared
@@ -21,7 +21,8 @@ _COLUMNS = [
     compared("growth", "final\ngrowth", ".5g", r"$\hat\mu_S$"),
     compared("certified_gap", "certificate\nproduct", ".1e", r"$\iota_c\nu_c$"),
     compared("rls_k", "K", latex=r"$\tilde K$"),
-    Column("oracle_calls", "oracle\ncalls"),
+    Column("calls", "calls"),
+    Column("oracle_calls", "points\nevaluated"),
     Column("calls_per_worker", "calls over\nK + 1", ".1f", "calls over\n$\\tilde K + 1$"),
     Column("rounds", "rounds"),
     Column("residual", "residual", ".1e"),
@@ -29,6 +30,7 @@ _COLUMNS = [
 ]
 _NOTE = (
     "In brackets: the figure printed in the paper, which does not say how it prepared the data. "
+    "The calls of its method are inner steps, as it counts them. "
     "The residual is max(f - f*, G, 0). As in the paper, a run stopped by the true error ends once "
     "its residual is at most 1e-6; one stopped by its own rule does not know f*. RLS has the "
     "better of its two level factors, and is charged once for each distinct point. Workers share "
@@ -60,7 +62,7 @@ def table_5(other_experiment: str, records: list[Record], options: Options) -> l
         note += f" Missing ({cause}): {', '.join(absent)}."
     reached = sum(map(accurate, records))
     finding = f"{reached} of {len(records)} runs, those of RLS included, reached their tolerance."
-    brief = ("title", "method", "mu1", "stop", "oracle_calls", "residual", "verified")
+    brief = ("title", "method", "mu1", "stop", "calls", "residual", "verified")
     title = "Table 5. Classification on real data"
     return [Table("table_5", title, _COLUMNS, rows, note, brief, finding)]
 
@@ -78,7 +80,7 @@ def _problem_rows(name: str, runs: list[Record]) -> list[Row]:
 
 
 def _row(run: Record, printed_name: str) -> Row:
-    row = run.settings | run.row | {"title": ""}
+    row: Row = run.settings | run.row | {"title": "", "calls": calls(run)}
     if row["method"] == "rls":
         row["method"] = "serial RLS" if row["serial"] else f"RLS {row['level_factor']:g}"
         row["printed_rls_k"] = printed_row(5, problem=printed_name)["rls_k"]

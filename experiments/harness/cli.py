@@ -11,7 +11,7 @@ from pathlib import Path
 
 from experiments import program
 from experiments.harness import terminal
-from experiments.harness.experiment import Experiment, Options
+from experiments.harness.experiment import NAMES, Experiment, Options
 from experiments.harness.runner import run_experiment
 from experiments.harness.workers import explain
 
@@ -82,6 +82,13 @@ def shared_options(parser: argparse.ArgumentParser, flags: argparse.Namespace) -
     if flags.data_dir is not None:
         flags.data_dir = flags.data_dir.absolute()  # A worker may start in another folder.
     return Options(**{name: getattr(flags, name) for name in vars(Options())})
+
+
+def experiment_names(parser: argparse.ArgumentParser, names: Sequence[str]) -> list[str]:
+    """The experiments that these arguments name, each once."""
+    if unknown := [name for name in names if name not in (*NAMES, "all")]:
+        parser.error(f"there is no experiment {unknown[0]!r}. Give {', '.join(NAMES)} or all.")
+    return [name for name in NAMES if name in names or "all" in names]
 
 
 def exit_code(work: Callable[[], bool]) -> int:

@@ -11,6 +11,7 @@ from experiments.harness.experiment import Experiment, Options
 from experiments.harness.files import write_text
 from experiments.harness.provenance import source_digest
 from experiments.harness.record import Record, content_digest, to_arrays
+from experiments.harness.summaries import reference_notice
 from experiments.harness.tables import save_csv, save_table
 
 
@@ -26,6 +27,8 @@ def draw(experiment: Experiment, records: list[Record], options: Options) -> Non
         print(f"\n{table.text()}")
         written += save_table(table, options.out)
     written += _figures(experiment, records, options)
+    if notice := reference_notice(records):
+        print(notice)
     terminal.say(f"Wrote to {options.out}: {', '.join(path.name for path in written)}")
     if tables:
         findings = [table.finding for table in tables if table.finding]

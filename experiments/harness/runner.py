@@ -4,8 +4,6 @@ import sys
 from collections import defaultdict
 from contextlib import closing
 
-from tqdm import tqdm
-
 from experiments.harness import terminal
 from experiments.harness.checkpoint import CheckpointError, CheckpointWriter, writing
 from experiments.harness.drawing import draw
@@ -20,33 +18,36 @@ def run_experiment(experiment: Experiment, options: Options) -> bool:
     if options.redraw:
         return _redraw(experiment, options)
     with writing(experiment.checkpoint(options)) as checkpoint:
-        failures = _make_runs(experiment, options, checkpoint)
+        pending = pending_runs(experiment, options, checkpoint)
+        done = len(experiment.grid(options)) - len(pending)
+        print(f"{experiment.name}: {done} runs stored, {len(pending)} to make", file=sys.stderr)
+        failures = make_runs(experiment, pending, options, checkpoint)
         try:
             draw(experiment, experiment.select(checkpoint.records, options), options)
         except WriteError:
             failures = []  # A full disk fails runs too, and one line says it.
             raise
         finally:
-            _report(experiment.name, failures)
+            report_failures(experiment.name, failures)
     return not failures
 
 
-def _make_runs(
+def pending_runs(
     experiment: Experiment, options: Options, checkpoint: CheckpointWriter
-) -> list[Failure]:
-    grid = experiment.grid(options)
+) -> list[Settings]:
     kept = {key for key, run in checkpoint.records.items() if not experiment.worth_retrying(run)}
-    pending = [each for each in grid if options.force or run_key(each) not in kept]
-    done = len(grid) - len(pending)
-    print(f"{experiment.name}: {done} runs stored, {len(pending)} to make", file=sys.stderr)
+    return [each for each in experiment.grid(options) if options.force or run_key(each) not in kept]
+
+
+def make_runs(
+    experiment: Experiment, pending: list[Settings], options: Options, checkpoint: CheckpointWriter
+) -> list[Failure]:
     failures: list[Failure] = []
     if not pending:
         return failures
     with (
         closing(outcomes(experiment.run, pending, options)) as results,
-        tqdm(
-            desc=experiment.name, total=len(grid), initial=done, unit="run", disable=None
-        ) as progress,
+        terminal.progress_bar(experiment.name, len(pending), "run") as progress,
     ):
         for outcome in results:
             if isinstance(outcome, Failure):
@@ -58,7 +59,7 @@ def _make_runs(
     return failures
 
 
-def _report(name: str, failures: list[Failure]) -> None:
+def report_failures(name: str, failures: list[Failure]) -> None:
     by_cause: dict[str, list[Settings]] = defaultdict(list)
     for failure in failures:
         by_cause[failure.message].append(failure.settings)

@@ -50,3 +50,12 @@ def span(values: Sequence[float], spec: str = "") -> str | None:
 def median_and_range(runs: Sequence[Record], column: str, spec: str) -> str:
     values = [run.row[column] for run in runs]
     return f"{median(values):{spec}} ({min(values):{spec}} to {max(values):{spec}})"
+
+
+def reference_notice(runs: Iterable[Record]) -> str:
+    """One line if another solver stood in for Ipopt, and otherwise none."""
+    others = {run.row.get("reference_solver", "") for run in runs} & {"SLSQP", "HiGHS"}
+    return (
+        f"Reference values: {' and '.join(sorted(others))} stood in for Ipopt, which the paper "
+        "uses beside MOSEK. To add it: conda install -c conda-forge cyipopt"
+    ) * bool(others)

@@ -7,6 +7,8 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from tqdm import tqdm
+
 _LEAST_WIDTH, _PROSE_WIDTH = 80, 100
 _GAP = "  "
 _NARROWEST_CELL = 20  # A cell is wrapped only if it is wider than this.
@@ -48,6 +50,11 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+
+
+def progress_bar(name: str, total: int, unit: str) -> tqdm:
+    """It shows only on a terminal, and leaves no line behind."""
+    return tqdm(desc=name, total=total, unit=unit, disable=None, leave=False)
 
 
 def grid(

@@ -1,11 +1,15 @@
 """Figures 3 and 4."""
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from experiments.harness import plots
 from experiments.harness.record import Record
+from experiments.harness.summaries import stopped
 from experiments.qcqp import runs as qcqp_runs
-from experiments.qcqp.plots import add_legend, plot_bounds, plot_residual
+from experiments.qcqp.plots import add_legend, plot_bounds, plot_bounds_in_color, plot_residual
+
+_COLORS = (plots.BLUE, plots.GREEN, plots.ORANGE, plots.PURPLE)
 
 
 def small_figures(records: list[Record], size: tuple[int, int]) -> dict[str, Figure]:
@@ -39,24 +43,45 @@ def small_figures(records: list[Record], size: tuple[int, int]) -> dict[str, Fig
 
 
 def active_figures(records: list[Record], bundle_size: int) -> dict[str, Figure]:
-    """A row for each instance: the bounds of each method, and then both residuals."""
-    instances: dict[str, list[Record]] = {}
-    for record in qcqp_runs.first_seed(records):
-        as_printed = record.settings.get("bundle_size", bundle_size) == bundle_size
-        if as_printed and record.history is not None:
-            name = "{active} of {m:,} active".format(**record.settings)
-            instances.setdefault(name, []).append(record)
-    if not instances:
-        return {}
-    styles = {"paper": (0, plots.PURPLE, "--"), "fast": (1, plots.GREEN, "-")}
-    with plots.new_figure(height=0.7 + 1.9 * len(instances)) as figure:
-        rows = figure.subplots(len(instances), 3, sharey="row", squeeze=False)
-        for panels, (name, runs) in zip(rows, instances.items(), strict=True):
-            for record in runs:
-                method = record.settings["method"]
-                column, color, dashes = styles[method]
-                plot_bounds(panels[column], record, f"{name}: {method}")
-                plot_residual(panels[2], record, f"residual, {method}", color, dashes)
-            panels[2].set_title(f"{name}: both")
+    """Figure 4, with the printed method alone, and the default method on the same instances."""
+    shown = [run for run in qcqp_runs.first_seed(records) if run.history is not None]
+    by_method = {
+        method: [
+            run
+            for run in shown
+            if qcqp_runs.method_name(run.settings) == method
+            and run.settings.get("bundle_size", bundle_size) == bundle_size
+        ]
+        for method in ("paper", "fast")
+    }
+    drawings = {"figure_4": (_bounds, "paper"), "figure_4_default": (_residuals, "fast")}
+    return {name: draw(by_method[m]) for name, (draw, m) in drawings.items() if by_method[m]}
+
+
+def _label(run: Record) -> str:
+    return "{active} of {m:,} active".format(**run.settings)
+
+
+def _bounds(runs: list[Record]) -> Figure:
+    with plots.new_figure(height=4.2) as figure:
+        axes = figure.subplots()
+        for run, color in zip(runs, _COLORS, strict=False):
+            unfinished = "" if stopped(run) else ", not finished"
+            plot_bounds_in_color(axes, run, _label(run) + unfinished, color)
+        axes.plot([], [], color=plots.GREY, label="upper bound")
+        axes.plot([], [], "--", color=plots.GREY, lw=0.9, label="lower bound")
+        figure.suptitle("The paper's method on QCQPs with a controlled active set")
         add_legend(figure, columns=3)
-    return {"figure_4": figure}
+    return figure
+
+
+def _residuals(runs: list[Record]) -> Figure:
+    with plots.new_figure(height=3.2) as figure:
+        axes = figure.subplots()
+        for run, color in zip(runs, _COLORS, strict=False):
+            plot_residual(axes, run, _label(run), color, "-")
+        axes.set_xscale("linear")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        figure.suptitle("The default method on QCQPs with a controlled active set")
+        add_legend(figure, columns=4)
+    return figure

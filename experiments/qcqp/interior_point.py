@@ -3,8 +3,8 @@
     minimise |x - centre|^2 / 2  subject to  objective cuts <= u,  constraint cuts <= v,  0 <= v,
                                              u + penalty v <= level,  and the aggregate cut.
 
-The variable is x, as printed, so the solver's relative gap is a share of |centre|^2 / 2, however
-short the step. Only u is shifted, by the level.
+With x as the variable, as printed, the solver's relative tolerances are shares of the centre's size,
+however short the step. With the step x - centre they are not. Either way u is shifted by the level.
 """
 
 import numpy as np
@@ -15,11 +15,12 @@ from papex_nb._toolkit import Floats, Halfspaces, Nearest, Role
 
 
 def nearest_by_clarabel(
-    tolerance: float, center: Floats, halfspaces: Halfspaces, trust_radius: float
+    tolerance: float, in_step: bool, center: Floats, halfspaces: Halfspaces, trust_radius: float
 ) -> Nearest:
-    """Take Clarabel's answer as it comes, as a program that calls a QP solver would."""
+    """Take Clarabel's answer as it comes, even one that it calls only almost solved."""
     import clarabel
 
+    center = np.zeros(len(center)) if in_step else center
     used = np.flatnonzero(halfspaces.roles != Role.UNUSED)
     roles, n = halfspaces.roles[used], len(center)
     rows = np.zeros((len(used) + 2, n + 2))

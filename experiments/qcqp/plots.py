@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from experiments.harness.plots import BLACK, BLUE, ORANGE, VERMILION
 from experiments.harness.record import Record
+from experiments.harness.summaries import call_column
 from papex_nb._toolkit import EPS, Floats
 
 _DISTANCE = r"$|\mathrm{bound} - f^*|$"
@@ -44,13 +45,23 @@ def plot_bounds(axes: Axes, record: Record, title: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
+def plot_bounds_in_color(axes: Axes, record: Record, label: str, color: str) -> None:
+    """The same in one colour, for a panel that several runs share."""
+    assert record.history is not None
+    optimum, steps = record.row["reference_value"], np.arange(1, len(record.history) + 1)
+    upper, lower = (_size(record.history[name] - optimum, optimum) for name in ("upper", "lower"))
+    axes.semilogy(steps, upper, color=color, label=label)
+    axes.semilogy(steps, lower, "--", color=color, lw=0.9)
+    axes.set(xlabel="One-Step+ calls", ylabel=_DISTANCE)
+
+
 def plot_residual(axes: Axes, record: Record, label: str, color: str, dashes: str) -> None:
-    """Plot the best point's residual against oracle calls, which both methods count alike."""
+    """Plot the best point's residual against oracle calls."""
     assert record.history is not None
     history, optimum = record.history, record.row["reference_value"]
     residual = np.maximum(history["fun"] - optimum, history["violation"]).clip(min=0)
     sizes = _size(residual, optimum)
-    axes.loglog(history["oracle_calls"], sizes, color=color, ls=dashes, label=label)
+    axes.loglog(history[call_column(record)], sizes, color=color, ls=dashes, label=label)
     axes.set(xlabel="oracle calls", ylabel="residual")
     axes.xaxis.set_minor_formatter(NullFormatter())
 

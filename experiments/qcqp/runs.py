@@ -75,7 +75,8 @@ def solve_case(case: Case, settings: Settings) -> Record:
         {"bundle_size": active + 1} if options.get("bundle_size") == ONE_SPARE_CUT else {}
     )
     if "projection_tol" in settings:
-        project = partial(nearest_by_clarabel, settings["projection_tol"])
+        in_step = settings.get("projection_in") == "step"
+        project = partial(nearest_by_clarabel, settings["projection_tol"], in_step)
         options["solve"] = partial(solve_with_projector, project=project)
         del options["method"]
     result, row = measured_solve(problem, optimum.value, **options | bundle)
@@ -120,8 +121,8 @@ def table_note(records: list[Record], own: str) -> str:
         own += " Status limit: the stop rule had not fired within our budget of oracle calls."
     return (
         f"Seed {seeds[0]}. In brackets: the figure printed in the paper, whose instances are not "
-        "ours. Inner steps are its first-order oracle calls; oracle calls count every point "
-        f"evaluated. The residual is max(f - f*, G, 0); reference: {', '.join(solvers)}. {own} "
+        "ours. Inner steps are what it counts as oracle calls. "
+        f"The residual is max(f - f*, G, 0); reference: {', '.join(solvers)}. {own} "
         f"{finding(records)}"
     )
 
@@ -151,12 +152,12 @@ SIZES = [
     ACTIVE._replace(printed=None),
 ]
 SECONDS = compared("seconds", "seconds", ".3g")
-BRIEF_OUTCOME = ("method", "residual", "oracle_calls", "inner_steps", "verified", "status")
+BRIEF_OUTCOME = ("method", "residual", "inner_steps", "oracle_calls", "verified", "status")
 OUTCOME = [
     compared("penalty", "final\npenalty", "g", r"$\hat\gamma_S$"),
     compared("growth", "final\ngrowth", ".4g", r"$\hat\mu_S$"),
     compared("inner_steps", "inner\nsteps"),
-    Column("oracle_calls", "oracle\ncalls"),
+    Column("oracle_calls", "points\nevaluated"),
     compared("residual", "residual", ".1e"),
     compared("early_stop_ratio", "early\nstops", ".0%"),
     compared("steps_per_one_step", "steps per\nOne-Step+", ".1f"),

@@ -33,9 +33,13 @@ SMALL_FIRST_GROWTH = 0.01  # For the stop rule on the data, below every final gu
 # Serial RLS takes the same rounds for fewer calls, so it settles what one worker needs.
 SERIAL_BUDGETS = {"binary": 40_000, "fairness_smooth": 100_000, "fairness_nonsmooth": 500_000}
 
-# Clarabel's default, and two tighter ones. They are tried on the tables that have unfinished rows,
-# with the main recipe and few seeds, since such a run takes minutes.
-PROJECTION_TOLERANCES = (1e-8, 1e-10, 1e-12)
+# Clarabel's default tolerance and two tighter ones, with x as the variable, as printed. The last
+# option was added once those had stopped the easy rows too early.
+PROJECTIONS: list[Settings] = [
+    *({"projection_tol": tolerance} for tolerance in (1e-8, 1e-10, 1e-12)),
+    {"projection_tol": 1e-8, "projection_in": "step"},
+]
+# They are tried on the tables that have unfinished rows. The seeds are few, as a run takes minutes.
 PROJECTION_SEEDS = {"qcqp_active": 3, "qcqp_large": 1}
 
 CLIFF_ACTIVE = (2, 4, 8, 16, 32)
@@ -51,6 +55,11 @@ _QCQP_GRIDS: dict[str, Callable[[Options], list[Settings]]] = {
 
 def experiment_of(problem: str) -> str:
     return "fairness" if problem.startswith("fairness") else "neyman_pearson"
+
+
+def projection_name(settings: Settings) -> str:
+    variable = " in the step" if "projection_in" in settings else ""
+    return f"Clarabel to {settings['projection_tol']:g}{variable}".replace("e-0", "e-")
 
 
 def of_part(records: list[Record], *parts: str) -> list[Record]:
@@ -76,8 +85,7 @@ def _other_methods(repeat: Settings, quick: bool) -> Iterator[Settings]:
     if repeat.get("active", math.inf) > size:
         yield repeat | KEPT_CUTS
     if repeat["recipe"] == MAIN and repeat["seed"] < PROJECTION_SEEDS[part]:
-        for tolerance in PROJECTION_TOLERANCES[: 1 if quick else None]:
-            yield repeat | {"projection_tol": tolerance}
+        yield from (repeat | projection for projection in PROJECTIONS[: 1 if quick else None])
 
 
 def _on_data(problem: str, preparation: str, quick: bool) -> Iterator[Settings]:

@@ -16,6 +16,7 @@ from experiments.harness.summaries import (
 from experiments.harness.tables import Column, Table
 from experiments.published import TABLE_NUMBERS, printed_table
 from experiments.qcqp.runs import ONE_SPARE_CUT
+from experiments.sensitivity import early_stops, last_rows
 from experiments.sensitivity.plan import RLS_BUDGET, is_side_run, of_part
 
 _CASES = ("B at least the active count", "B below the active count", "B one above the active count")
@@ -123,4 +124,5 @@ def _data_table(records: list[Record]) -> Table:
 
 def tables(records: list[Record], options: Options) -> list[Table]:
     usual = [run for run in records if not is_side_run(run.settings)]
-    return [table for table in (_qcqp_table(usual), _data_table(usual)) if table.rows]
+    causes = *last_rows.tables(records), early_stops.table(records)
+    return [table for table in (_qcqp_table(usual), _data_table(usual), *causes) if table.rows]

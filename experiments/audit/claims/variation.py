@@ -11,10 +11,11 @@ from experiments.qcqp.instances import MAIN
 from experiments.qcqp.runs import recipe_of
 from experiments.sensitivity.plan import (
     PROJECTION_SEEDS,
-    PROJECTION_TOLERANCES,
+    PROJECTIONS,
     SEEDS,
     SMALL_FIRST_GROWTH,
     experiment_of,
+    projection_name,
 )
 
 Measure = Callable[[Runs], Outcome]
@@ -37,8 +38,8 @@ def with_kept_cuts(experiment: str) -> str:
     return f"{experiment} with kept cuts"
 
 
-def with_projections(experiment: str, tolerance: float) -> str:
-    return f"{experiment} with projections to {tolerance:g}"
+def with_projections(experiment: str, settings: Settings) -> str:
+    return f"{experiment} with {projection_name(settings)}"
 
 
 def _pool_of(experiment: str, settings: Settings) -> str:
@@ -47,7 +48,7 @@ def _pool_of(experiment: str, settings: Settings) -> str:
     if "keep_cuts" in settings:
         return with_kept_cuts(experiment)
     if "projection_tol" in settings:
-        return with_projections(experiment, settings["projection_tol"])
+        return with_projections(experiment, settings)
     is_small_guess = "problem" in settings and settings.get("mu1") == SMALL_FIRST_GROWTH
     return SMALL_GUESS if is_small_guess else experiment
 
@@ -117,11 +118,11 @@ def over_recipes(measure: Measure, *experiments: str, projections: bool = True) 
         }
         main = f"{MAIN} recipe"
         inexact: dict[str, Runs] = {
-            f"Clarabel to {tolerance:g}": {
+            projection_name(projection): {
                 **recipes[main],
-                varied: runs.get(with_projections(varied, tolerance), ()),
+                varied: runs.get(with_projections(varied, projection), ()),
             }
-            for tolerance in PROJECTION_TOLERANCES
+            for projection in PROJECTIONS
             if projections and varied in PROJECTION_SEEDS
         }
         choices = {"the recipe": list(recipes)}
