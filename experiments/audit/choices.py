@@ -50,8 +50,9 @@ _METHOD = {
     "One-Step+ call began reuses that point's values. Any other point that recurs is evaluated, "
     "and counted, again.",
     "The paper's oracle calls": "They are our inner steps, which count projections, in every "
-    "verdict and figure. A One-Step+ call that does not stop early has B inner steps and B + 1 points, "
-    "and in 3 of the 4 rows of Table 4 the printed calls are too few to be counts of points.",
+    "verdict and figure. A One-Step+ call that does not stop early has B inner steps and B + 1 "
+    "points, and in 3 of the 4 rows of Table 4 the printed calls are too few to be counts of "
+    "points.",
     "Early stops": "A One-Step+ call counts as one if either gate passes, even on its last inner "
     "step.",
     "Order of the gates": "The radius gate is tested before the test point is evaluated.",

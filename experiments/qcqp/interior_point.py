@@ -3,8 +3,8 @@
     minimise |x - centre|^2 / 2  subject to  objective cuts <= u,  constraint cuts <= v,  0 <= v,
                                              u + penalty v <= level,  and the aggregate cut.
 
-With x as the variable, as printed, the solver's relative tolerances are shares of the centre's size,
-however short the step. With the step x - centre they are not. Either way u is shifted by the level.
+With x as the variable, as printed, the solver's relative tolerances are shares of the centre's
+size, however short the step. With the step x - centre they are not. Only u is always shifted.
 """
 
 import numpy as np

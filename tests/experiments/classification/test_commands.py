@@ -106,17 +106,19 @@ def test_every_curve_is_inside_its_axes_and_a_miss_is_marked(options):
     records = FAIRNESS.stored(options)
     figure = FAIRNESS.figures(records)["figure_8"]
     assert [len(half.legends) for half in figure.subfigs] == [1, 1]
-    for axes in figure.axes:
+    near, *whole = figure.axes
+    assert (near.get_xscale(), near.get_yscale()) == ("linear", "log")
+    for axes in whole:
         points = np.vstack([line.get_xydata() for line in axes.lines if len(line.get_xdata()) > 2])
         for values, (low, high) in zip(points.T, (axes.get_xlim(), axes.get_ylim()), strict=True):
             assert low <= np.nanmin(values) <= np.nanmax(values) <= high
-    ends = [line for line in figure.axes[0].lines if len(line.get_xdata()) == 1]
+    ends = [line for line in whole[0].lines if len(line.get_xdata()) == 1]
     assert {line.get_marker() for line in ends} == {"o", "x"}
     assert all((line.get_marker() == "x") == (line.get_ydata()[0] > 1e-6) for line in ends)
 
 
 def test_a_folder_of_the_earlier_preparation_is_shown_as_such(options):
-    former, current = FAIRNESS.former_grid(options), FAIRNESS.grid(options)
+    former, current = FAIRNESS.former_grids[0](options), FAIRNESS.grid(options)
     assert {run["preparation"] for run in current} == {"standardised"}
     assert FAIRNESS.grid_of({run_key(former[0])}, options) == former
     assert FAIRNESS.grid_of({run_key(former[0]), run_key(current[0])}, options) == current

@@ -40,7 +40,7 @@ def without_figures(experiment):
 @pytest.mark.parametrize("number", MODULES)
 def test_the_full_grid_has_the_printed_rows_and_a_fast_run_of_each_instance(number):
     experiment = MODULES[number].EXPERIMENT
-    printed_grid = experiment.former_grid or experiment.grid
+    printed_grid = (*experiment.former_grids, experiment.grid)[0]
     grid = printed_grid(Options())
     assert [run for run in experiment.grid(Options()) if run in grid] == grid
     paper = [[run[key] for key in KEYS[number]] for run in grid if run["method"] == "paper"]

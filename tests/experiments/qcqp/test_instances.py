@@ -72,3 +72,11 @@ def test_a_seed_gives_the_instance_that_stored_runs_were_made_on(build, expected
 
     assert fingerprint(build(0)) == pytest.approx(expected, rel=1e-10)
     assert fingerprint(build(1)) != pytest.approx(expected, rel=1e-3)
+
+
+def test_the_parallel_recipe_has_nearly_parallel_active_gradients_and_the_planted_optimum():
+    (eigenvalues, c, _), optimum = active_instance(50, 20, 0, recipe="parallel")
+    gradients = eigenvalues * optimum.x + c
+    assert (gradients[1:21] @ gradients[1:21].T).min() > 0.98
+    assert np.abs(gradients[21:] @ gradients[1]).max() < 0.5
+    np.testing.assert_allclose(gradients[0], -optimum.multipliers @ gradients[1:], atol=1e-12)

@@ -26,7 +26,8 @@ def values(name, **where):
 
 @pytest.fixture(scope="module")
 def records():
-    chosen = [run for run in QUICK if run["part"] in ("qcqp_large", "cliff")]
+    usual = EXPERIMENT.former_grids[0](Options(quick=True))
+    chosen = [run for run in usual if run["part"] in ("qcqp_large", "cliff")]
     return [EXPERIMENT.run(settings, None) for settings in chosen]
 
 
@@ -34,7 +35,7 @@ def test_the_list_has_two_recipes_ten_seeds_and_three_preparations():
     assert len(set(map(run_key, FULL))) == len(FULL)
     assert EXPERIMENT.grid(Options(seed=3, seeds=7)) == FULL
     for part in ("qcqp_small", "qcqp_active", "qcqp_large"):
-        assert values("recipe", part=part) == {"main", "alternative"}
+        assert values("recipe", part=part) >= {"main", "alternative"}
         assert len(values("seed", part=part, recipe="main")) >= 10
     for problem in ("binary", "multiclass", "fairness_smooth", "fairness_nonsmooth"):
         assert len(values("preparation", problem=problem, method="paper")) == 3
@@ -59,7 +60,7 @@ def test_the_main_recipe_repeats_the_experiments_own_run_and_the_other_does_not(
 
 
 def test_the_table_counts_each_run_once_and_the_cliff_marks_unfinished_runs(records):
-    (table,) = EXPERIMENT.tables(records, Options())
+    table, _ = EXPERIMENT.tables(records, Options())
     assert sum(int(row["stopped"].split(" of ")[1]) for row in table.rows) == 8
     cells, curves = EXPERIMENT.figures(records)["sensitivity_cliff"].axes
     unfinished = [

@@ -1,0 +1,68 @@
+"""Which differences count as rounding, on bands that are made up."""
+
+import numpy as np
+import pytest
+
+from experiments.harness.record import Record
+from experiments.reproduce import judging
+from experiments.reproduce.released import Ending, Released
+
+STEADY, RESTLESS = [100] * 4, [100, 102, 98, 110]
+
+
+def run(seed, calls=100, method="paper", **row):
+    settings = {"method": method, "seed": seed, "tol": 1e-6, "max_oracle_calls": 1000}
+    usual = {"status": "solved", "residual": 1e-7, "reference_value": 0.0, "active": 3}
+    counts = {"inner_steps": calls, "oracle_calls": calls}
+    return Record(settings, usual | counts | row, np.zeros(1))
+
+
+@pytest.fixture
+def grades(monkeypatch):
+    """Of 20 runs, rounding moved the first. The others given replace those of their seeds."""
+    known = {
+        run(seed, method=method).key: Released(
+            0.0, 3, None, [Ending(n, 1e-7, "solved") for n in (STEADY if seed else RESTLESS)]
+        )
+        for seed in range(20)
+        for method in ("paper", "fast")
+    }
+    monkeypatch.setattr(judging, "released", lambda experiment: known)
+
+    def grade(*changed):
+        runs = {seed: run(seed) for seed in range(20)} | {r.settings["seed"]: r for r in changed}
+        graded = judging.grade("", list(runs.values()))
+        return [str(graded[each.settings["seed"]].grade) for each in changed]
+
+    return grade
+
+
+def test_a_run_may_move_within_its_band(grades):
+    assert grades(run(0, 120), run(1)) == ["rounding", "same"]
+
+
+def test_a_few_steady_runs_may_move_a_little_and_many_may_not(grades):
+    assert grades(run(1, 101)) == ["rounding"]
+    assert set(grades(*(run(seed, 101) for seed in range(1, 6)))) == {"DIFFERS"}
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        run(1, 130),
+        run(1, 70),
+        run(0, 200),
+        run(1, status="limit"),
+        run(1, residual=1e-5),
+        run(1, residual=np.nan),
+        run(1, reference_value=2e-8),
+        run(1, active=4),
+        run(1, method="fast", status="stalled"),
+    ],
+)
+def test_one_run_that_is_far_off_or_wrong_is_a_fault(grades, changed):
+    assert grades(changed) == ["DIFFERS"]
+
+
+def test_rls_from_another_start_is_not_compared(grades):
+    assert grades(run(1, 900, rls_k=7)) == ["not compared"]
