@@ -12,7 +12,8 @@ from papex_nb.problems.neyman_pearson import MulticlassNeymanPearson, NeymanPear
 from papex_nb.problems.qcqp import QCQP, SharedBasisQCQP
 from papex_nb.result import Result, Status
 from papex_nb.scipy_interface import minimize
-from papex_nb.solver import solve
+from papex_nb.solver import Solver
+from papex_nb.solving import solve
 from papex_nb.verifier import verify
 
 __version__ = "0.2.0"
@@ -29,6 +30,7 @@ __all__ = [
     "Problem",
     "Result",
     "SharedBasisQCQP",
+    "Solver",
     "Status",
     "Verdict",
     "minimize",

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from papex_nb._arrays import Floats
-from papex_nb.methods.core.run import Controls, Run
+from papex_nb.methods.core.controls import Controls
+from papex_nb.methods.core.direct_run import DirectRun
 from papex_nb.methods.paper.restarted_penalty_apex import PaperMethod
 from papex_nb.problems.oracle import Oracle
 from papex_nb.projection.active_set import ALL_FREE, ActiveSet
 from papex_nb.projection.cuts import ROUNDING
 from papex_nb.projection.halfspaces import Halfspaces, Nearest
+from papex_nb.projection.level_set import LevelSet
 from papex_nb.result import Result
-from papex_nb.solver import run_to_its_end
 
 # From the centre, the polyhedron of steps from it and the trust radius to the shortest step.
 Projector = Callable[[Floats, Halfspaces, float], Nearest]
@@ -30,12 +31,13 @@ def solve_with_projector(
         def nearest(
             self, halfspaces: Halfspaces, target: Floats, radius: float, free: Floats = ALL_FREE
         ) -> Nearest:
+            assert isinstance(run.level_set, LevelSet)
             return project(run.level_set.center, halfspaces, radius)
 
-    class OtherRun(Run):
+    class OtherRun(DirectRun):
         def open_level_set(self, cuts: int, center: Floats, slope_error: float = ROUNDING) -> None:
-            super().open_level_set(cuts, center, slope_error)
+            self.level_set = LevelSet(self.domain_rows, cuts, center, self.tally, slope_error)
             self.level_set.solver = HandingOver(problem.dimension, 0)
 
-    run = OtherRun(problem, Controls(tol=tol, max_oracle_calls=max_oracle_calls))
-    return run_to_its_end(run, PaperMethod(**options), np.zeros(problem.dimension))
+    run = OtherRun(problem, Controls(max_oracle_calls), tol)
+    return run.to_its_end(PaperMethod(**options).solve, np.zeros(problem.dimension))

@@ -14,7 +14,7 @@ from papex_nb.problems.fairness import Fairness
 from papex_nb.problems.neyman_pearson import MulticlassNeymanPearson, NeymanPearson
 from papex_nb.problems.oracle import Oracle
 from papex_nb.problems.samples import distinct_labels
-from papex_nb.solver import solve
+from papex_nb.solving import solve
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin

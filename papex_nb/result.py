@@ -92,12 +92,27 @@ class Progress(NamedTuple):
         The objective and the largest constraint violation at `x`.
     oracle_calls : int
         The evaluations of the problem so far.
+    gap : float
+        The step's `certified_gap`, as in `Result.history`. It is an attribute, and not a fifth
+        entry of the tuple.
     """
 
     x: Floats
     fun: float
     violation: float
     oracle_calls: int
+
+
+class _ProgressWithGap(Progress):
+    """The gap is no field, since callbacks unpack the four that there are."""
+
+    gap = math.inf
+
+
+def with_gap(progress: Progress, gap: float) -> Progress:
+    extended = _ProgressWithGap(*progress)
+    extended.gap = gap
+    return extended
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,6 +138,10 @@ class Result:
     multipliers : ndarray of shape (m,)
         Estimates of the Lagrange multipliers: each constraint's total weight in the certificate.
         They are zero without a certificate of optimality.
+    row_multipliers : ndarray of shape (k,)
+        The shadow price of each row of a `Polyhedron`: positive at an upper limit and negative at
+        a lower one, so that raising that limit by t changes f* by about `-t` times it. They are
+        zero without a certificate of optimality, and there are none for another domain.
     status : Status
         Why the run ended.
     success : bool
@@ -195,6 +214,11 @@ class Result:
     seconds: float = math.nan
     _row_multipliers: Floats | None = None  # As `Certificate.row_weights`.
     _is_conclusive: bool = False  # True if nothing, or only rounding, limits `distance`.
+    row_multipliers: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __setstate__(self, fields: dict[str, object]) -> None:
+        """A result that an earlier release pickled has no `row_multipliers`."""
+        vars(self).update({"row_multipliers": np.empty(0)} | fields)
 
     @property
     def success(self) -> bool:

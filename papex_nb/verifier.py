@@ -2,12 +2,14 @@
 
 from papex_nb._arrays import number_between, relative_tolerance
 from papex_nb.certificate import Certificate, Verdict
+from papex_nb.methods.core.controls import Controls
 from papex_nb.methods.core.proof import write_out
-from papex_nb.methods.core.run import Controls, Run
-from papex_nb.methods.fast.method import FastMethod
+from papex_nb.methods.core.run import DEFAULT_TOL, Run
+from papex_nb.methods.core.stops import CTRL_C
+from papex_nb.methods.fast.driver import drive, result_so_far
+from papex_nb.methods.fast.state import State
 from papex_nb.problems.oracle import Oracle
 from papex_nb.result import Progress
-from papex_nb.solver import run_to_its_end
 from papex_nb.verification import Accuracy, Offer, Request, check
 
 
@@ -61,9 +63,10 @@ def verify(
     """
     if not isinstance(problem, Oracle):
         raise TypeError(f"problem must be a papex_nb problem, got {problem!r:.60}")
+    problem._require_functions()
     rtol, accuracy = relative_tolerance(rtol), None
     if tol is not None or rtol:  # `rtol` alone goes with the `tol` that `solve` would use.
-        accuracy = Accuracy(number_between("tol", Controls.tol if tol is None else tol), rtol)
+        accuracy = Accuracy(number_between("tol", DEFAULT_TOL if tol is None else tol), rtol)
     if certificate is None:
         return Verdict(False, "there is no certificate")
     if not isinstance(certificate, Certificate):
@@ -72,16 +75,12 @@ def verify(
 
 
 def _search(request: Request) -> Offer:
-    controls = Controls(
-        tol=request.tol,
-        max_oracle_calls=request.most_calls or Controls.max_oracle_calls,
-        callback=request.refutes,
-        noise=request.noise,
-    )
-    run = Run(request.problem, controls)
-    result = run_to_its_end(run, FastMethod(), request.start)
-    if result.details.get("keyboard_interrupt"):
+    controls = Controls(request.most_calls or Controls.max_oracle_calls, callback=request.refutes)
+    run = Run(request.problem, request.tol, noise=request.noise)
+    state = State(run, request.start)
+    if (ending := drive(state, controls, is_last=True)) == CTRL_C:
         raise KeyboardInterrupt
+    result = result_so_far(state, ending)
     proof, cuts = run.incumbent.proof, None
     if proof is not None and (written := write_out(proof, run.problem)) is not None:
         cuts = written.certificate, written.gradients

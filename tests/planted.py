@@ -14,6 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import papex_nb as px
+from papex_nb.methods.fast.settings import DEFAULTS
+from papex_nb.methods.fast.state import State
 
 SMOOTH = ["quadratic", "flat", "exponential", "softplus", "quartic"]
 SMALL, LARGE = (1, 2, 3, 5, 10, 20, 40), (100, 200, 300)
@@ -185,10 +187,16 @@ def planted(seed, sizes=SMALL, smooth=None):
     return Planted(problem, x0, optimal_value, description)
 
 
-def outcome(seed, tol=1e-6, **arguments):
+def solved_with(settings, problem, x0=None, tol=1e-6):
+    solver = px.Solver(problem, x0, tol=tol)
+    solver._adopt(problem, State(solver._state.run, solver._state.x0, settings))
+    return solver.run(max_oracle_calls=20_000)
+
+
+def outcome(seed, tol=1e-6, settings=DEFAULTS, **arguments):
     """Return the status, or the way in which the result is untrue, and the result."""
     case = planted(seed, **arguments)
-    result = px.solve(case.problem, case.x0, tol=tol, max_oracle_calls=20_000)
+    result = solved_with(settings, case.problem, case.x0, tol)
     if result.success and case.error(result.x) > tol:
         return "falsely solved", result
     if (result.success or result.certificate) and not px.verify(case.problem, result.certificate):

@@ -19,8 +19,9 @@ class Problem(Oracle):
 
     Parameters
     ----------
-    objective : callable
+    objective : callable or None
         `objective(x)` returns `(value, subgradient)` of f. At a kink, any subgradient will do.
+        None is for an oracle in another program, whose answers come through `Solver.tell`.
     constraints : callable, optional
         `constraints(x)` returns `(values, jacobian)` of the g_i. The Jacobian is an (m, n) array,
         dense or sparse, or a function from i to row i, which is called only for the rows needed.
@@ -64,14 +65,14 @@ class Problem(Oracle):
 
     def __init__(
         self,
-        objective: Function,
+        objective: Function | None,
         constraints: Function | None = None,
         *,
         dimension: int,
         domain: Domain | None = None,
         modulus: float | None = None,
     ) -> None:
-        if not callable(objective):
+        if objective is not None and not callable(objective):
             raise TypeError(f"objective must be callable, got {objective!r:.60}")
         if constraints is not None and not callable(constraints):
             raise TypeError(
@@ -81,9 +82,18 @@ class Problem(Oracle):
         super().__init__(dimension, domain, modulus)
         self._objective, self._constraints = objective, constraints
 
+    def _require_functions(self) -> Function:
+        if self._objective is None:
+            raise TypeError(
+                "this problem's objective must be callable, and is None. Give the function, or "
+                "give its answers with Solver.ask and Solver.tell."
+            )
+        return self._objective
+
     def _evaluate(self, x: Floats) -> Evaluation:
+        objective = self._require_functions()
         # Each function gets its own x and its output is copied: it may write into or reuse either.
-        value, gradient = _pair("objective", "(value, subgradient)", self._objective(x.copy()))
+        value, gradient = _pair("objective", "(value, subgradient)", objective(x.copy()))
         value = one_number("the objective's value", value)
         gradient = self._gradient("the objective's gradient", gradient)
         if self._constraints is None:
@@ -123,6 +133,24 @@ class Problem(Oracle):
         if matrix.shape != shape:
             raise ValueError(f"{name} must have shape {shape}, got {matrix.shape}")
         return lambda indices: returned_floats(name, matrix[indices], copy=False)
+
+
+def told(problem: Oracle, objective: Any, constraints: Any) -> Callable[[Floats], Evaluation]:
+    """Return an oracle with these answers. Constraints that are left out are the problem's own."""
+
+    def own_constraints(x: Floats) -> tuple[Any, Any]:
+        call = problem.evaluate(x)
+        return call.constraints, lambda row: call.constraint_gradients(np.array([row]))
+
+    for name, pair, given in (
+        ("objective", "(value, subgradient)", objective),
+        ("constraints", "(values, Jacobian)", (0, 0) if constraints is None else constraints),
+    ):
+        if not isinstance(given, tuple | list) or len(given) != 2:
+            raise TypeError(f"{name} must be the pair {pair}, got {given!r:.60}")
+    own = problem._constraints if isinstance(problem, Problem) else own_constraints
+    function = own if constraints is None else lambda x: constraints
+    return Problem(lambda x: objective, function, dimension=problem.dimension).evaluate
 
 
 def _pair(name: str, expected: str, returned: Any) -> tuple[Any, Any]:

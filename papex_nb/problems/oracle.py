@@ -1,4 +1,4 @@
-"""The oracle protocol: all that a method or the verifier may ask of a problem."""
+"""The base class of every problem. The methods see one through `ProblemView`."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -34,9 +34,8 @@ class Oracle(ABC):
     An oracle keeps no state between calls, so threads can share one.
     """
 
-    _gradients_may_be_wrong = False  # True for functions that the package did not write.
-    _gradients_are_from_values = False  # True if any comes from differences or a complex step.
-    _gradients_are_estimated = False  # True if any comes from differences. Then nothing is proved.
+    # `ProblemView` says what each private member means to the methods.
+    _gradients_may_be_wrong = _gradients_are_from_values = _gradients_are_estimated = False
     _names: Names = None  # Of the variables, if the data came with any.
 
     def __init__(
@@ -97,33 +96,29 @@ class Oracle(ABC):
     def _evaluate(self, x: Floats) -> Evaluation:
         """Evaluate at a private copy of the point, of the right shape and type."""
 
+    def _require_functions(self) -> object:  # noqa: B027 (most problems have them)
+        """Raise if only `Solver.tell` can give this problem's answers."""
+
     def _values(self, x: Floats) -> tuple[float, Floats]:
-        """Return the objective and the constraints, without any cost that gradients have."""
         call = self.evaluate(x)
         return call.value, call.constraints
 
     def _first_metric(self) -> Floats | None:
-        """Return a Hessian for the quasi-Newton steps to start from, if the data give one."""
         return None
 
     def _first_nonconvex(self, constraints: Ints) -> int | None:
-        """Return one of these constraints that the problem's own data show not to be convex."""
         return None
 
     def _gradient_error(self, functions: Ints, weights: Floats) -> Floats:
-        """Return the rounding error of a weighted sum of the latest estimated gradients."""
         return np.zeros(self.dimension)
 
     def _cut_error(self, function: int, x: Floats, gradient: Floats, target: Floats) -> float:
-        """Return the error at `target` of the cut at x, if its gradient is an estimate."""
         return 0.0
 
     def _is_unreliable(self, function: int, x: Floats, gradient: Floats, weight: float) -> bool:
-        """Say whether a gradient that came from function values may be no subgradient."""
         return False
 
     def _with_relaxed_rows(self, allowances: Floats | None) -> "Oracle":
-        """Return the same problem with the limits of its domain's rows moved out by these."""
         if allowances is None:
             return self
         relaxed = copy.copy(self)

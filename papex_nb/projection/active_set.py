@@ -1,17 +1,26 @@
 """The solver of projections: a warm-started active set, with HiGHS behind it."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from papex_nb._arrays import Floats, Ints
 from papex_nb._memory import require_memory
+from papex_nb.clock import seconds_left
 from papex_nb.projection import pivoting
-from papex_nb.projection.halfspaces import Halfspaces, Nearest, seconds_left
+from papex_nb.projection.halfspaces import Halfspaces, Nearest
 
 ALL_FREE = np.empty(0)
 # A kernel returns to Python after about this many operations, to look at the clock and for Ctrl-C.
 _WORK_BETWEEN_PAUSES = 2**27
+
+
+@dataclass
+class Tally:
+    """The projections that went to HiGHS. All the solvers of a run share one."""
+
+    fallbacks: int = 0
 
 
 class ActiveSet:
@@ -21,15 +30,15 @@ class ActiveSet:
     active row is overwritten or the penalty changes.
     """
 
-    def __init__(self, dimension: int, max_rows: int, deadline: float = math.inf) -> None:
-        self.deadline, self.fallbacks, self.holds_metric = deadline, 0, False
-        self._start_with(np.empty((min(dimension, max_rows), dimension)), is_complete=False)
+    def __init__(self, dimension: int, max_rows: int, tally: Tally | None = None) -> None:
+        self._tally, self.holds_metric = tally or Tally(), False
+        self._start_with(np.zeros((min(dimension, max_rows), dimension)), is_complete=False)
 
     def start_cold(self, max_rows: int) -> None:
         """Forget the active rows of a thin basis, and make room for this many."""
         (room, dimension), self.count = self.factors.basis.shape, 0
         if room < min(dimension, max_rows):
-            self._start_with(np.empty((min(dimension, max_rows), dimension)), is_complete=False)
+            self._start_with(np.zeros((min(dimension, max_rows), dimension)), is_complete=False)
 
     def complete(self, *, for_metric: bool = False) -> None:
         """Go on with a complete basis and no active row. A metric's owner renews it when worn."""
@@ -40,12 +49,29 @@ class ActiveSet:
 
     def _start_with(self, basis: Floats, *, is_complete: bool) -> None:
         room = len(basis) + 1
-        triangle, members = np.empty((room, room)), np.empty((room, 2), dtype=np.int64)
+        triangle, members = np.zeros((room, room)), np.zeros((room, 2), dtype=np.int64)
         self.factors = pivoting.Factors(
-            basis, triangle, members, np.empty(room), is_complete, ALL_FREE
+            basis, triangle, members, np.zeros(room), is_complete, ALL_FREE
         )
         self.is_complete, self.count = is_complete, 0
         self._budget = max(_WORK_BETWEEN_PAUSES // max(basis.size, 1), 16)
+
+    def renew_metric(self) -> Floats:
+        """Make every row inactive, and return the basis for the metric's owner to fill."""
+        self.count = 0
+        return self.factors.basis
+
+    def update_metric(self, rows: Halfspaces, move: Floats, pull: Floats, change: Floats) -> float:
+        """Make a BFGS update. Return by what factor the step was too short, or 0 if it was flat."""
+        return pivoting.update_metric(rows, self.factors, self.count, move, pull, change)
+
+    def lengthen_steps(self, factor: float) -> None:
+        self.factors.basis[:] *= math.sqrt(factor)
+        self.factors.triangle[: self.count, : self.count] *= math.sqrt(factor)
+
+    @property
+    def fallbacks(self) -> int:
+        return self._tally.fallbacks
 
     @property
     def members(self) -> Ints:
@@ -64,7 +90,7 @@ class ActiveSet:
         """Make these inactive rows active, as a guess for the next problem."""
         for first in range(0, len(members), self._budget):
             if first:
-                seconds_left(self.deadline)
+                seconds_left()
             batch = members[first : first + self._budget]
             self.count = pivoting.admit(halfspaces, self.factors, self.count, batch)
 
@@ -81,8 +107,8 @@ class ActiveSet:
         if verdict == pivoting.UNDECIDED:
             from papex_nb.projection.highs import nearest_by_highs  # Rarely needed, slow to load.
 
-            self.fallbacks += 1
-            return nearest_by_highs(halfspaces, target, trust_radius, free, self.deadline)
+            self._tally.fallbacks += 1
+            return nearest_by_highs(halfspaces, target, trust_radius, free)
         return Nearest(step if verdict == pivoting.FOUND else None, weights)
 
     def pivot(
@@ -104,7 +130,7 @@ class ActiveSet:
             if verdict < pivoting.UNDECIDED:
                 return verdict, step, weights
             left = left - budget if verdict == pivoting.PAUSED else 0
-            seconds_left(self.deadline)
+            seconds_left()
         self.count = 0
         if self.is_complete and not self.holds_metric:
             self.complete()

@@ -105,7 +105,7 @@ class CutStore:
     def __init__(self, capacity: int, dimension: int, slope_error: float = ROUNDING) -> None:
         """A cut is lowered by `slope_error` of what its slope adds on the way to the centre."""
         self._slope_error = slope_error
-        self.gradients = np.empty((capacity, dimension))
+        self.gradients = np.zeros((capacity, dimension))
         self.heights, self.sizes, self.norms = np.zeros((3, capacity))
         self.functions, self.places = np.zeros((2, capacity), dtype=np.int64)
         self.points = np.empty(capacity, dtype=object)
@@ -124,10 +124,16 @@ class CutStore:
         """Follow a move of the centre."""
         _shift(slots, move, self._slope_error, self.gradients, self.heights, self.sizes)
 
-    def worst_contradiction(self, slots: Ints, center: Point) -> Contradiction | None:
-        """Return the cut that exceeds its function most at the centre, if any does."""
+    def worst_contradiction(
+        self, slots: Ints, center: Point, move: Floats | None = None
+    ) -> Contradiction | None:
+        """Return the cut that exceeds its function most at the centre, or after this move of it."""
+        heights, sizes = self.heights, self.sizes
+        if move is not None:
+            heights, sizes = heights.copy(), sizes.copy()
+            _shift(slots, move, self._slope_error, self.gradients, heights, sizes)
         slot, excess, size = _worst_contradiction(
-            slots, self.functions, self.heights, self.sizes, center.value, center.constraints
+            slots, self.functions, heights, sizes, center.value, center.constraints
         )
         if not excess:
             return None

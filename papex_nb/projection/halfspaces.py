@@ -1,6 +1,5 @@
 """The input and the output of one projection."""
 
-import time
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -52,13 +51,3 @@ class Nearest(NamedTuple):
 
 class ProjectionFailed(Exception):
     """Neither the active-set kernel nor HiGHS gave an answer that passes its check."""
-
-
-class OutOfTime(Exception):
-    """The run's time limit is reached."""
-
-
-def seconds_left(deadline: float) -> float:
-    if (seconds := deadline - time.monotonic()) <= 0:
-        raise OutOfTime
-    return seconds

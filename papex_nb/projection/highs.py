@@ -5,15 +5,14 @@ with the right-hand side scaled to 1. Its QP solver can cycle, perturbs the Hess
 infeasible point optimal, so it gets limits and its answer is only a candidate.
 """
 
-import math
-
 import highspy
 import numpy as np
 import scipy.optimize
 import scipy.sparse
 
 from papex_nb._arrays import EPS, Floats
-from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed, Role, seconds_left
+from papex_nb.clock import seconds_left
+from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed, Role
 
 _TOLERANCE, _MOST_ROUNDING = 1e-6, 1e-4
 _CANCELLED = 1e-12
@@ -25,9 +24,8 @@ _LONGEST_SECONDS = 2.0
 
 
 def nearest_by_highs(
-    halfspaces: Halfspaces, target: Floats, trust_radius: float, free: Floats,
-    deadline: float = math.inf,
-) -> Nearest:  # fmt: skip
+    halfspaces: Halfspaces, target: Floats, trust_radius: float, free: Floats
+) -> Nearest:
     mixing = _rows_as_sums(halfspaces)
     used = np.flatnonzero(halfspaces.roles != Role.UNUSED)
     if len(used) * len(target) * min(len(used), len(target)) > _LARGEST_WORK:
@@ -53,7 +51,7 @@ def nearest_by_highs(
         raise ProjectionFailed
 
     for solve in (_solve_quadratic, _find_contradiction):
-        multipliers = solve(rows, limits / unit, deadline)
+        multipliers = solve(rows, limits / unit)
         if multipliers is None:
             continue
         weights = mixing.T @ (unit * multipliers / lengths)
@@ -102,7 +100,7 @@ def _is_projection(rows: Floats, limits: Floats, multipliers: Floats) -> bool:
     )
 
 
-def _solve_quadratic(rows: Floats, limits: Floats, deadline: float) -> Floats | None:
+def _solve_quadratic(rows: Floats, limits: Floats) -> Floats | None:
     """Return multipliers of min |z|^2 / 2 subject to rows @ z <= limits."""
     count, dimension = rows.shape
     endless = np.full(dimension, np.inf)
@@ -110,7 +108,7 @@ def _solve_quadratic(rows: Floats, limits: Floats, deadline: float) -> Floats | 
     places = np.arange(dimension + 1, dtype=np.int32)
     triangular = highspy.HessianFormat.kTriangular
     highs.passHessian(dimension, dimension, triangular, places, places[:-1], np.ones(dimension))
-    solution = _run(highs, deadline)
+    solution = _run(highs)
     point = np.array(solution.col_value)
     length = float(np.linalg.norm(point))
     if not (solution.value_valid and 0 < length < np.inf):  # Then guess the violated rows.
@@ -120,7 +118,7 @@ def _solve_quadratic(rows: Floats, limits: Floats, deadline: float) -> Floats | 
     is_kept = limits - rows @ point <= _TOLERANCE * length
     is_kept[limits.argmin()] = True
     for _ in range(_REPAIRS):
-        seconds_left(deadline)
+        seconds_left()
         weights = _nonnegative_fit(system, np.flatnonzero(is_kept), right)
         if weights is None or (remainder := 1 - weights @ system[:, -1]) <= 0:
             return None
@@ -132,12 +130,12 @@ def _solve_quadratic(rows: Floats, limits: Floats, deadline: float) -> Floats | 
     return multipliers
 
 
-def _find_contradiction(rows: Floats, limits: Floats, deadline: float) -> Floats | None:
+def _find_contradiction(rows: Floats, limits: Floats) -> Floats | None:
     """Return weights, with sum 1, under which the rows cancel and their limits are least."""
     system = np.column_stack([rows, np.ones(len(rows))])
     right = np.append(np.zeros(rows.shape[1]), 1.0)
     highs = _model(limits, np.zeros(len(rows)), system.T, right, right)
-    solution = _run(highs, deadline)
+    solution = _run(highs)
     active = np.flatnonzero(np.array(solution.col_value) > 0)
     return _nonnegative_fit(system, active, right) if solution.value_valid else None
 
@@ -152,10 +150,10 @@ def _nonnegative_fit(rows: Floats, active: np.ndarray, wanted: Floats) -> Floats
     return weights
 
 
-def _run(highs: highspy.Highs, deadline: float) -> highspy.HighsSolution:
-    highs.setOptionValue("time_limit", min(seconds_left(deadline), _LONGEST_SECONDS))
+def _run(highs: highspy.Highs) -> highspy.HighsSolution:
+    highs.setOptionValue("time_limit", min(seconds_left(), _LONGEST_SECONDS))
     highs.run()
-    seconds_left(deadline)
+    seconds_left()
     return highs.getSolution()
 
 

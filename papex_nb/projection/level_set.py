@@ -7,8 +7,8 @@ import numpy as np
 from papex_nb._arrays import Floats, Ints, norm
 from papex_nb._memory import require_memory
 from papex_nb.certificate import OBJECTIVE
-from papex_nb.projection.active_set import ActiveSet
-from papex_nb.projection.cuts import NO_FUNCTION, ROUNDING, CutStore, Point, Weights
+from papex_nb.projection.active_set import ActiveSet, Tally
+from papex_nb.projection.cuts import NO_FUNCTION, ROUNDING, Contradiction, CutStore, Point, Weights
 from papex_nb.projection.domain_rows import LARGEST_COMPLETE_DIMENSION, DomainRows, with_cuts
 from papex_nb.projection.halfspaces import Halfspaces, Nearest, Role
 from papex_nb.projection.simple_sets import BoxUnsettled, nearest_in_ball, nearest_in_box
@@ -26,20 +26,22 @@ class LevelSet:
     The rows of its projection are the domain's, then the aggregate cut, then the cuts.
     """
 
+    DERIVED = ("domain_rows",)
+
     def __init__(
         self,
         domain_rows: DomainRows,
         max_cuts: int,
         center: Floats,
-        deadline: float,
+        tally: Tally,
         slope_error: float = ROUNDING,
     ) -> None:
-        self._domain_rows, self._region, self.center = domain_rows, domain_rows.region, center
+        self.domain_rows, self.center = domain_rows, center
         capacity, dimension = _FIRST_CUT + max_cuts, len(center)
         require_memory("the store of cuts", 2 * capacity * dimension)
         self.store = CutStore(capacity, dimension, slope_error)
         self.store.functions[_AGGREGATE] = NO_FUNCTION
-        self.solver = ActiveSet(dimension, domain_rows.general + capacity, deadline)
+        self.solver = ActiveSet(dimension, domain_rows.general + capacity, tally)
         self.penalty, self.allowance = math.inf, 0.0
         self._wanted_cuts, self._per_active_cut = max_cuts, 1.0
         self._end = _FIRST_CUT
@@ -55,10 +57,6 @@ class LevelSet:
         self._weights = np.zeros(self._offset)
         self._step: Floats | None = None
         self._aggregate: tuple[Weights, Ints] | None = None  # With a number for each of its cuts.
-
-    @property
-    def fallbacks(self) -> int:
-        return self.solver.fallbacks
 
     @property
     def cut_slots(self) -> Ints:
@@ -77,6 +75,14 @@ class LevelSet:
         slots = self.cut_slots[self.store.functions[self.cut_slots] != NO_FUNCTION]
         latest_first = self.store.points[slots[np.argsort(-self._last_used[slots], kind="stable")]]
         return list(dict.fromkeys(latest_first))[::-1]
+
+    def sampled_gradients(self, floats: int) -> Floats:
+        slots = self.cut_slots[self.store.functions[self.cut_slots] != NO_FUNCTION]
+        return self.store.gradients[slots[:: len(slots) * len(self.center) // floats + 1]]
+
+    def contradiction_at(self, point: Point) -> Contradiction | None:
+        move = None if point.x is self.center else point.x - self.center
+        return self.store.worst_contradiction(self.cut_slots, point, move)
 
     def set_penalty(self, penalty: float) -> None:
         """Call `aggregate` or `clear_cuts` before the next projection."""
@@ -122,8 +128,8 @@ class LevelSet:
         self.solver.release_from(self._offset)
         self._weights, self._step = np.zeros(self._offset), None
 
-    def add(self, point: Point) -> Ints:
-        """Store a point's cuts, over the ones unused for longest if need be. Return their slots."""
+    def add(self, point: Point, center: Point | None = None) -> Contradiction | None:
+        """They go over the cuts that are unused for longest, if need be."""
         slots = self._take_slots(len(point.values))
         self.store.write(slots, point, self.center)
         self._clock += 1
@@ -131,7 +137,7 @@ class LevelSet:
         if self.penalty < math.inf:
             self._roles[slots] = Role.PENALIZED
             self._roles[slots[0]] = Role.OBJECTIVE
-        return slots
+        return None if center is None else self.store.worst_contradiction(slots, center)
 
     def _take_slots(self, count: int) -> Ints:
         room = _FIRST_CUT + max(
@@ -155,7 +161,7 @@ class LevelSet:
 
     def project(self, level: float, trust_radius: float) -> Floats | None:
         """Return the nearest point of the level set, or None if it is beyond the trust radius."""
-        region, nearest = self._region, self._project(level, trust_radius)
+        region, nearest = self.domain_rows.region, self._project(level, trust_radius)
         for _ in range(_MOST_TANGENTS if region.stretch is not None else 0):
             if nearest is None or (inside := region.clamp(nearest)) is nearest:
                 break
@@ -168,7 +174,7 @@ class LevelSet:
 
     def _add_tangent(self, x: Floats) -> None:
         """A ball in other units is an ellipsoid, which its tangents stand in for."""
-        value, outward = self._region.ball_cut(x)
+        value, outward = self.domain_rows.region.ball_cut(x)
         size = np.array([np.abs(outward) @ np.abs(x)])
         cut = np.array([NO_FUNCTION]), np.array([value]), outward[None], np.array([norm(outward)])
         slots = self._take_slots(1)
@@ -176,7 +182,7 @@ class LevelSet:
         self._last_used[slots] = self._written[slots] = self._clock
 
     def _project(self, level: float, trust_radius: float) -> Floats | None:
-        if not self.solver.is_complete and self._domain_rows.suit_complete_basis(self.active_cuts):
+        if not self.solver.is_complete and self.domain_rows.suit_complete_basis(self.active_cuts):
             self._complete_basis()
         try:
             self._step, self._weights = self._nearest(self._halfspaces(level), trust_radius)
@@ -190,14 +196,14 @@ class LevelSet:
 
     def _complete_basis(self) -> None:
         self.solver.complete()
-        self._domain = self._domain_rows.around(self.center, with_bounds=True)
+        self._domain = self.domain_rows.around(self.center, with_bounds=True)
         self._offset = len(self._domain.roles)
         self._forget_projection()
 
     def _halfspaces(self, level: float) -> Halfspaces:
         store, end, solver = self.store, self._end, self.solver
         if self._domain is None:
-            self._domain = self._domain_rows.around(self.center, with_bounds=solver.is_complete)
+            self._domain = self.domain_rows.around(self.center, with_bounds=solver.is_complete)
         functions = store.functions[:end]
         ceilings = np.where(functions == OBJECTIVE, level, 0.0)
         if self.allowance:
@@ -213,7 +219,7 @@ class LevelSet:
         return halfspaces._replace(tolerated=tolerated)
 
     def _nearest(self, halfspaces: Halfspaces, trust_radius: float) -> Nearest:
-        region, center = self._region, self.center
+        region, center = self.domain_rows.region, self.center
         if region.has_ball and region.stretch is None:
             ball = region.center - center, region.radius
             found, keep = nearest_in_ball(self.solver, halfspaces, *ball, trust_radius, self._keep)
@@ -235,10 +241,12 @@ class LevelSet:
         """The numbers tell which cuts are stored and are also part of the aggregate cut."""
         store, of_slots = self.store, self._weights[self._offset :]
         slots = _FIRST_CUT + of_slots[_FIRST_CUT:].nonzero()[0]
-        if self._region.stretch is not None:  # A verifier minimises over the ball itself.
+        if (
+            self.domain_rows.region.stretch is not None
+        ):  # A verifier minimises over the ball itself.
             slots = slots[store.functions[slots] != NO_FUNCTION]
         names = store.points[slots], store.places[slots], store.functions[slots]
-        own = Weights(*names, of_slots[slots], self._domain_rows.region_weights(self._weights))
+        own = Weights(*names, of_slots[slots], self.domain_rows.region_weights(self._weights))
         numbers = self._written[slots] * len(self._slots) + own.places
         if self._aggregate is None or not (share := of_slots[:_FIRST_CUT].sum()):
             return own, numbers

@@ -10,9 +10,10 @@ import numpy as np
 
 from papex_nb._arrays import EPS, Floats, norm
 from papex_nb._jit import vector_kernel
+from papex_nb.clock import seconds_left
 from papex_nb.projection import pivoting
 from papex_nb.projection.active_set import ActiveSet
-from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed, Role, seconds_left
+from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed, Role
 
 _MAX_ROUNDS = 200
 _NEWTON_ROUNDS = 8  # After these, every other round bisects.
@@ -36,7 +37,7 @@ def nearest_in_ball(
     longest, off_center = min(trust_radius, 2.5 * radius), float(middle @ middle)
     square, low, high = keep**2, -math.inf, math.inf
     for attempt in range(_MAX_ROUNDS):
-        seconds_left(solver.deadline)
+        seconds_left()
         keep = math.sqrt(square)
         # No point of the ball within the trust radius is further than this from the target.
         reach = keep * longest**2 + (1 - keep) * ((1 + 1e-11) * radius**2 - keep * off_center)
@@ -73,7 +74,7 @@ def nearest_in_box(
     lower, upper = bounds
     least_weights = np.where(halfspaces.roles == Role.EQUALITY, -np.inf, 0.0)
     for _ in range(_MAX_ROUNDS):
-        seconds_left(solver.deadline)
+        seconds_left()
         wanted = target - _combine(weights, halfspaces, len(target))
         step = np.minimum(np.maximum(wanted, lower), upper)
         move = step - target

@@ -2,10 +2,8 @@
 
 import math
 import re
-import time
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,7 @@ from papex_nb.scipy_interface.constraints import read_bounds, read_constraints
 from papex_nb.scipy_interface.objective import Objective
 from papex_nb.scipy_interface.options import Settings, read_options
 from papex_nb.scipy_interface.problem import ScipyProblem
-from papex_nb.solver import solve
+from papex_nb.solving import solve
 
 # SLSQP's exit codes. It has none for an unbounded or a nonconvex problem, so 10 and 11 are ours.
 _CODES = {
@@ -78,9 +76,7 @@ def run(
 
 
 def _solve(problem: ScipyProblem, start: Floats, keywords: dict[str, Any]) -> Result:
-    seconds = keywords.get("time_limit")
-    deadline = time.monotonic() + float(seconds) if isinstance(seconds, Real) else math.inf
-    with problem.differences_until(deadline):
+    with problem.differences_on_the_clock():
         return solve(problem, start, **keywords)
 
 

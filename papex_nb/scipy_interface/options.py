@@ -1,6 +1,5 @@
 """From SciPy's options and callback to the keywords of `solve`."""
 
-import dataclasses
 import inspect
 import itertools
 import math
@@ -10,16 +9,16 @@ from typing import Any, NamedTuple
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from papex_nb._arrays import number_between, positive_integer
-from papex_nb.methods.core.run import Controls
+from papex_nb.methods.core.controls import Controls
+from papex_nb.methods.core.run import DEFAULT_TOL
 from papex_nb.methods.core.stops import Stop
-from papex_nb.methods.fast.method import FastMethod
-from papex_nb.methods.paper.restarted_penalty_apex import PaperMethod
 from papex_nb.result import Progress, Result, Status
 from papex_nb.scipy_interface.caller import warn_caller
+from papex_nb.solving import OPTIONS
 
 _OF_SOLVE = (
     *("method", "tol", "rtol", "max_oracle_calls", "time_limit", "verbose"),
-    *(field.name for method in (FastMethod, PaperMethod) for field in dataclasses.fields(method)),
+    *itertools.chain(*OPTIONS.values()),
 )
 # Accepted and ignored: the steps of the differences are chosen from the functions themselves.
 _OF_FINITE_DIFFERENCES = ("eps", "finite_diff_rel_step", "workers")
@@ -32,7 +31,7 @@ class Settings(NamedTuple):
 
     @property
     def tol(self) -> float:
-        return number_between("tol", self.keywords.get("tol", Controls.tol))
+        return number_between("tol", self.keywords.get("tol", DEFAULT_TOL))
 
     def limits_left(self, spent: Result) -> dict[str, Any]:
         """Return the limits for a second run. They let it start, if only to end at once."""

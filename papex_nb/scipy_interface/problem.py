@@ -7,11 +7,11 @@ import numpy as np
 
 from papex_nb._arrays import Floats, Ints
 from papex_nb.certificate import OBJECTIVE
+from papex_nb.clock import seconds_left
 from papex_nb.domains import Box, Domain, Polyhedron
 from papex_nb.problems.callables import Problem
 from papex_nb.problems.differences import Differences
 from papex_nb.problems.oracle import Evaluation
-from papex_nb.projection.halfspaces import seconds_left
 from papex_nb.result import Result
 from papex_nb.scipy_interface.constraints import Constraint
 from papex_nb.scipy_interface.objective import Objective
@@ -65,13 +65,13 @@ class ScipyProblem(Problem):
         )
 
     @contextmanager
-    def differences_until(self, deadline: float) -> Iterator[None]:
-        """Meanwhile a gradient from differences is given up at this time, as a run is."""
+    def differences_on_the_clock(self) -> Iterator[None]:
+        """Meanwhile a gradient from differences is given up at the time limit of the run."""
         first = self._fun.gradients + 1  # A result needs one whole point.
 
         def watch_clock() -> None:
             if self._fun.gradients > first:
-                seconds_left(deadline)
+                seconds_left()
 
         for estimator in self._estimators:
             estimator.watch_clock = watch_clock

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from papex_nb._arrays import EPS, Floats
+from papex_nb.clock import seconds_left
 from papex_nb.domains import Polyhedron
 from papex_nb.methods.core.polish import polished
 from papex_nb.methods.core.proof import Proof, infeasibility_claim, write_out
@@ -13,7 +14,7 @@ from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Stop
 from papex_nb.methods.core.units import balancing_ratios, rescaled
 from papex_nb.projection.cuts import Point, Weights
-from papex_nb.projection.halfspaces import ProjectionFailed, seconds_left
+from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.reach import Reach
 from papex_nb.result import Status
 
@@ -60,11 +61,11 @@ def _enter(run: Run, given_x: Floats) -> Floats:
     x = given_x if run.units is None else given_x / run.units
     if not run.domain_rows.miss(in_box := run.region.clamp(x)):
         return in_box
-    region, largest = run.given._region, _LARGEST_ALLOWANCE * run.tol
+    region, largest = run.given.region, _LARGEST_ALLOWANCE * run.tol
     clamped = region.clamp(given_x)
     allowances, conflicts = np.zeros(len(region.limits)), 0
     while (nearest := run.nearest_in_domain(x)) is None:
-        seconds_left(run.deadline)
+        seconds_left()
         weights, conflicts = run.domain_set.proof(), conflicts + 1
         proof, size = _conflict(run, weights, clamped)
         is_involved = (weights.of_rows > 0) | (conflicts > _SEPARATE_CONFLICTS)
@@ -93,7 +94,7 @@ def _conflict(run: Run, weights: Weights, x: Floats) -> tuple[Proof | None, floa
         )
         if (claim := infeasibility_claim(proof, reach, _SHARE_CLAIMED)) is not None:
             return claim, -claim.gap
-        seconds_left(run.deadline)
+        seconds_left()
         proof = polished(proof, written, reach, run.units) if reach.is_unstopped.any() else None
     return None, 0.0
 

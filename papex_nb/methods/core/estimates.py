@@ -1,16 +1,14 @@
 """A review of how a run ended, if gradients came from function values: at a kink they mislead."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from papex_nb.certificate import OBJECTIVE
+from papex_nb.clock import seconds_left
 from papex_nb.methods.core.proof import multipliers_of, values_at
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.core.stops import Contradicted, Stop, name_of
+from papex_nb.methods.core.stops import Ending, Stop, finding_of, name_of
 from papex_nb.methods.core.valleys import Finding, search_valleys
 from papex_nb.projection.cuts import Contradiction, Point
-from papex_nb.projection.halfspaces import seconds_left
 from papex_nb.result import Status
 
 # The share of a proof's margin that the errors of its cuts from distant points may use up.
@@ -20,37 +18,39 @@ _SHARE_FOR_ERRORS = 0.25
 _ALWAYS_SEARCHED, _SEARCHED_IF_NOISY = 30, 300
 
 
-def run_and_review(run: Run, method: Callable[[], str]) -> str:
-    """Return the method's message, or raise Stop, as the method does."""
-    if not run.problem._gradients_are_from_values:
-        return method()
+def reviewed(run: Run, ending: Ending) -> Ending:
+    if not run.problem.is_from_values:
+        return ending
     try:
-        message = method()
-    except Contradicted as stop:
-        _review_cut(run, stop.cut.point, stop.cut.place, 1.0)
-        if not run.problem._gradients_are_estimated:
-            raise
-        if stop.status is Status.not_convex and not _values_bend_down(run, stop.cut):
-            raise _refusal(run, int(stop.cut.point.functions[stop.cut.place])) from None
-        raise Stop(
-            stop.status,
-            f"{stop.finding}. So it is not convex, or it is noisy, or it has a kink and needs a "
+        return _review(run, ending)
+    except Stop as refusal:
+        return refusal.ending
+
+
+def _review(run: Run, ending: Ending) -> Ending:
+    status, message, cut = ending
+    if cut is not None:
+        _review_cut(run, cut.point, cut.place, 1.0)
+        if not run.problem.is_estimated:
+            return ending
+        if status is Status.not_convex and not _values_bend_down(run, cut):
+            raise _refusal(run, int(cut.point.functions[cut.place]))
+        return Ending(
+            status,
+            f"{finding_of(cut)}. So it is not convex, or it is noisy, or it has a kink and needs a "
             "subgradient as its jac.",
-        ) from None
-    except Stop as stop:
-        if stop.status is Status.infeasible:
-            _review_proof(run)
-        elif stop.status in (Status.stalled, Status.not_convex):
-            for place in range(len(run.best.values)):
-                _review_cut(run, run.best, place, 1.0)
-        if stop.status is Status.stalled:
-            stop.message += " If a function has a kink, give a subgradient as its jac."
-        raise
-    _review_proof(run)
-    if run.problem._gradients_are_estimated:
+        )
+    if status in (Status.solved, Status.infeasible):
+        _review_proof(run)
+    elif status in (Status.stalled, Status.not_convex):
+        for place in range(len(run.best.values)):
+            _review_cut(run, run.best, place, 1.0)
+    if status is Status.stalled:
+        message += " If a function has a kink, give a subgradient as its jac."
+    if status is Status.solved and run.problem.is_estimated:
         _review_valleys(run)
-        return "The termination test is met, and no kink is found at x."
-    return message
+        message = "The termination test is met, and no kink is found at x."
+    return Ending(status, message)
 
 
 def _values_bend_down(run: Run, cut: Contradiction) -> bool:
@@ -58,7 +58,7 @@ def _values_bend_down(run: Run, cut: Contradiction) -> bool:
     function, start = cut.point.functions[cut.place : cut.place + 1], cut.point.given_x
     first, last = cut.point.values[cut.place], values_at(cut.other, function)[0]
     for share in (0.5, 0.1, 1e-2, 1e-3):
-        value, constraints = run.problem._values(start + share * (cut.other.given_x - start))
+        value, constraints = run.problem.values(start + share * (cut.other.given_x - start))
         between = np.append(constraints, value)[function[0]]
         if between - first - share * (last - first) > share * cut.excess / 4:
             return True
@@ -75,9 +75,9 @@ def _review_proof(run: Run) -> None:
     spare = _SHARE_FOR_ERRORS * (-proof.gap if is_infeasibility else run.allowed_gap(proof.center))
     for point, place, function, weight in zip(*weights[:4], strict=True):
         if weight and (function >= 0 or not is_infeasibility):
-            seconds_left(run.deadline)
+            seconds_left()
             _review_cut(run, point, place, of_constraints[function] / unit if function >= 0 else 1)
-            error = run.problem._cut_error(
+            error = run.problem.cut_error(
                 function, point.given_x, point.given_gradient(place), proof.center.given_x
             )
             if (spare := spare - weight / unit * error) < 0:
@@ -91,7 +91,7 @@ def _review_valleys(run: Run) -> None:
         return
     x, weights = proof.center.given_x, proof.weights
     unit = multipliers_of(weights, run.oracle.constraint_count)[0]
-    error = run.problem._gradient_error(weights.functions, weights.of_cuts / unit)
+    error = run.problem.gradient_error(weights.functions, weights.of_cuts / unit)
     may_matter = (
         error @ np.maximum(np.abs(x), np.abs(x - run.start)) > run.allowed_gap(proof.center) / 10
     )
@@ -111,7 +111,7 @@ def _review_valleys(run: Run) -> None:
 
 def _review_cut(run: Run, point: Point, place: int, weight: float) -> None:
     function = int(point.functions[place])
-    if run.problem._is_unreliable(function, point.given_x, point.given_gradient(place), weight):
+    if run.problem.is_unreliable(function, point.given_x, point.given_gradient(place), weight):
         raise _refusal(run, function) from None
 
 

@@ -1,17 +1,16 @@
 """What else than the problem may have ended a run: the oracle's own rounding, or its overflow."""
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from papex_nb._arrays import norm
+from papex_nb._arrays import Floats, norm
 from papex_nb.methods.core.proof import values_at
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.core.stops import Contradicted, Stop, name_of
+from papex_nb.methods.core.stops import Ending, name_of
 from papex_nb.projection.cuts import Point
-from papex_nb.projection.halfspaces import OutOfTime, ProjectionFailed
+from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.result import Status
 
 # A move by this share of each entry changes every rounding in the oracle, and nothing else.
@@ -20,25 +19,20 @@ _NUDGE, _NUDGES = 2.0**-40, 4
 _SHARE_SEEN = 1 / 16
 
 
-def run_and_excuse(run: Run, method: Callable[[], str]) -> str:
-    """Return the method's message, or raise Stop, as the method does."""
-    try:
-        message = method()
-    except Stop as stop:
-        if stop.status not in (Status.stalled, Status.not_convex):
-            raise
-        if _overflow_nearby(run) is not None:
-            if run.problem._gradients_are_estimated:
-                raise _overflowed(run) from None
-            if stop.status is Status.stalled and "overflow" not in stop.message:
-                stop.message += " A function also overflows, or is undefined, near x."
-        if isinstance(stop, Contradicted) and stop.status is Status.not_convex:
-            _blame_noise(run, stop)
-        raise
-    # No convex function falls to minus infinity, and its last finite values had lost their digits.
-    if run.problem._gradients_are_estimated and _overflow_nearby(run) == -math.inf:
-        raise _overflowed(run)
-    return message
+def excused(run: Run, ending: Ending) -> Ending:
+    """Return the ending, or another if a function that overflows may be its cause."""
+    status, is_estimated = ending.status, run.problem.is_estimated
+    if status is Status.solved:
+        # No convex function falls to minus infinity, and its last finite values had lost digits.
+        return _overflowed(run) if is_estimated and _overflow_nearby(run) == -math.inf else ending
+    if status not in (Status.stalled, Status.not_convex) or _overflow_nearby(run) is None:
+        return ending
+    if is_estimated:
+        return _overflowed(run)
+    if status is Status.stalled and "overflow" not in ending.message:
+        message = f"{ending.message} A function also overflows, or is undefined, near x."
+        return ending._replace(message=message)
+    return ending
 
 
 def _overflow_nearby(run: Run) -> float | None:
@@ -49,9 +43,9 @@ def _overflow_nearby(run: Run) -> float | None:
     return min(values) if values else None
 
 
-def _overflowed(run: Run) -> Stop:
+def _overflowed(run: Run) -> Ending:
     run.incumbent.withdraw()
-    return Stop(
+    return Ending(
         Status.stalled,
         "A function overflows, underflows or is undefined near x, so no gradient can be taken from "
         "its values. Compute it in a form that stays finite, as scipy.special.logsumexp does, or "
@@ -59,30 +53,44 @@ def _overflowed(run: Run) -> Stop:
     )
 
 
-def _blame_noise(run: Run, stop: Contradicted) -> None:
-    """Terms that cancel inside an oracle leave noise that its value and gradient do not hint at."""
-    function = int(stop.cut.point.functions[stop.cut.place])
-    with suppress(OutOfTime, ProjectionFailed):
-        noise = _noise(run, stop.cut.point.in_units(run.units), stop.cut.place)
-        if noise >= _SHARE_SEEN * stop.cut.excess:
-            raise Stop(
-                Status.stalled,
-                f"Rounding inside {name_of(function)} moves its value by {noise:.1e} when x moves "
-                "in its last digits, which stops further progress. Try a larger tol or rtol, or "
-                "compute it with less cancellation, as by centring the data.",
-            ) from None
+@dataclass
+class NoiseCheck:
+    """Terms that cancel inside an oracle leave noise that its value and gradient do not hint at.
 
+    Before a function is called not convex, its value is sampled beside the cut that was too high.
+    """
 
-def _noise(run: Run, point: Point, place: int) -> float:
-    """Return how much more a function's value changes beside a point than its slope explains."""
-    random, function = np.random.default_rng(0), point.functions[place : place + 1]
-    changes = [0.0]
-    for _ in range(_NUDGES // 2):
-        move = _NUDGE * point.x * random.uniform(-1, 1, len(point.x))
+    ending: Ending
+    nudges: int = 0
+    largest_change: float = 0.0
+
+    def next_x(self, run: Run) -> Floats | None:
+        cut = self.ending.cut
+        if cut is None or self.ending.status is not Status.not_convex or self.nudges == _NUDGES:
+            return None
+        x, (pair, is_back) = cut.point.in_units(run.units).x, divmod(self.nudges, 2)
+        move = _NUDGE * x * np.random.default_rng(0).uniform(-1, 1, (pair + 1, len(x)))[pair]
         try:
-            sides = [run.oracle.evaluate(run.inside(point.x + way * move)) for way in (1, -1)]
-        except Stop:  # A limit is reached.
-            break
-        values = [float(values_at(side, function)[0]) for side in sides if side is not None]
-        changes += [abs(value - point.values[place]) for value in values]
-    return max(max(changes) - 2 * _NUDGE * point.sizes[place], 0.0)
+            return run.inside(x - move if is_back else x + move)
+        except ProjectionFailed:
+            return None
+
+    def take(self, run: Run, point: Point | None) -> None:
+        cut, self.nudges = self.ending.cut, self.nudges + 1
+        if cut is not None and point is not None:
+            value = values_at(point, cut.point.functions[cut.place : cut.place + 1])[0]
+            self.largest_change = max(self.largest_change, abs(value - cut.point.values[cut.place]))
+
+    def verdict(self) -> Ending:
+        status, message, cut = self.ending
+        if cut is not None:
+            noise = self.largest_change - 2 * _NUDGE * cut.point.sizes[cut.place]  # Less the slope.
+            if noise >= _SHARE_SEEN * cut.excess:
+                return Ending(
+                    Status.stalled,
+                    f"Rounding inside {name_of(cut.point.functions[cut.place])} moves its value by "
+                    f"{noise:.1e} when x moves in its last digits, which stops further progress. "
+                    "Try a larger tol or rtol, or compute it with less cancellation, as by "
+                    "centring the data.",
+                )
+        return Ending(status, message)

@@ -35,10 +35,9 @@ class History:
         if growth is not None:
             self.growth = growth
 
-    def add_row(self, best: Point, oracle_calls: int, certified_gap: float) -> Row:
+    def add_row(self, best: Point, oracle_calls: int, certified_gap: float) -> None:
         row = (
             oracle_calls, self.counts["inner_steps"], self.counts["stages"], best.value,
             best.violation, self.upper, self.lower, self.penalty, self.growth, certified_gap,
         )  # fmt: skip
         self.rows.append(row)
-        return row

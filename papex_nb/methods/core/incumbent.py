@@ -1,7 +1,7 @@
 """The best point so far, and what is proved about it."""
 
 import math
-from collections import deque
+from dataclasses import replace
 
 from papex_nb.methods.core.proof import Proof
 from papex_nb.projection.cuts import Point, Weights
@@ -16,7 +16,7 @@ class Incumbent:
     def __init__(self) -> None:
         self.point: Point | None = None
         self.proof: Proof | None = None
-        self.candidates: deque[Proof] = deque(maxlen=_RECENT_PROOFS)
+        self.candidates: list[Proof] = []
 
     @property
     def certified_gap(self) -> float:
@@ -33,6 +33,12 @@ class Incumbent:
         """Store a run's last proof, and move to the point that it is about."""
         self.point, self.proof = proof.center, proof
 
+    def reopen(self) -> None:
+        """The run goes on, so its last proof is one candidate among those to come."""
+        if self.proof is not None and self.proof.kind == "optimality":
+            self.candidates.append(replace(self.proof, is_conclusive=False))
+        self.proof = None
+
     def withdraw(self) -> None:
         """Give up all that was proved, since its cuts may be false."""
         self.proof = None
@@ -41,5 +47,4 @@ class Incumbent:
     def suggest(self, center: Point, weights: Weights, distance: float) -> None:
         """Keep recent weights, to prove what they can if the run ends without a proof."""
         self.candidates.append(Proof(center, weights, math.inf, distance))
-        while len(self.candidates) > max(_PROOF_FLOATS // center.gradients.size, 1):
-            self.candidates.popleft()
+        del self.candidates[: -min(max(_PROOF_FLOATS // center.gradients.size, 1), _RECENT_PROOFS)]

@@ -1,8 +1,7 @@
 """From the state in which a run ended to its result."""
 
 import math
-import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,11 @@ import numpy as np
 from papex_nb._arrays import Floats
 from papex_nb.answers import checksum
 from papex_nb.certificate import OBJECTIVE, Certificate
+from papex_nb.domains import Domain, Polyhedron
 from papex_nb.methods.core.domain_entry import unevaluated
 from papex_nb.methods.core.proof import Proof, write_out
 from papex_nb.methods.core.run import Run
+from papex_nb.methods.core.stops import CTRL_C, Ending
 from papex_nb.projection.cuts import Point
 from papex_nb.result import HISTORY, Result, Status
 
@@ -24,24 +25,27 @@ class _Proved(NamedTuple):
     is_conclusive: bool = False  # True if nothing, or only rounding, limits the distance.
 
 
-def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
-    best = run.incumbent.point or unevaluated(run.given._region.clamp(x0))
+def result_of(run: Run, x0: Floats, ending: Ending) -> Result:
+    """If a cut was too high and the cause is still open, nothing counts as proved."""
+    status, message, false_cut = ending
+    is_in_doubt = false_cut is not None or status in (Status.not_convex, Status.unbounded)
+    best = run.incumbent.point or unevaluated(run.given.region.clamp(x0))
     proved, multipliers, of_rows = _Proved(), np.zeros(run.oracle.constraint_count), None
-    row_violation = run.given._region.row_violation(best.given_x)
+    row_violation = run.given.region.row_violation(best.given_x)
     if status is Status.solved and row_violation > run.tol:
         status = Status.stalled
         message = (
             f"Rounding leaves a linear row violated by {row_violation:.2e}. Try a larger tol, or "
             "rescale the rows so that their numbers are smaller."
         )
-    if status not in (Status.not_convex, Status.unbounded):
+    if not is_in_doubt:
         proofs = [run.incumbent.proof] if run.incumbent.proof else run.incumbent.candidates
         candidates = [_proved_about(best, proof, run, status) for proof in proofs]
         proved = min(candidates, key=lambda candidate: candidate.gap, default=proved)
     if (certificate := proved.certificate) is not None:
         of_constraints = certificate.functions != OBJECTIVE
         used = certificate.functions[of_constraints]
-        if (constraint := run.problem._first_nonconvex(np.unique(used))) is not None:
+        if (constraint := run.problem.first_nonconvex(np.unique(used))) is not None:
             status, proved = Status.not_convex, _Proved()
             message = f"Constraint {constraint} is not convex: its Q has a negative eigenvalue."
         elif certificate.kind == "optimality":
@@ -50,11 +54,11 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
     history, details = np.array(run.history.rows, dtype=HISTORY), run.history.details
     if len(history) and "certified_gap" not in details:  # The last step's point may not be x.
         last = history[-1]
-        if status in (Status.not_convex, Status.unbounded):
+        if is_in_doubt or status is Status.not_convex:
             history["certified_gap"] = math.inf
         elif proved.gap < math.inf:
             last["certified_gap"] = proved.gap + max(last["fun"] - best.value, 0.0)
-    if is_estimated := run.problem._gradients_are_estimated:
+    if is_estimated := run.problem.is_estimated:
         proved, history["certified_gap"] = _Proved(), math.inf
         details = {name: value for name, value in details.items() if name != "certified_gap"}
         message += (
@@ -87,17 +91,30 @@ def result_of(run: Run, x0: Floats, status: Status, message: str) -> Result:
         oracle_calls=run.oracle.calls,
         inner_steps=counts["inner_steps"],
         constraint_gradients=run.oracle.constraint_gradients,
-        fallbacks=run.fallbacks,
+        fallbacks=run.tally.fallbacks,
         details={
             "one_steps": counts["one_steps"],
             "early_stops": counts["early_stops"],
             **details,
+            **({"keyboard_interrupt": 1} if ending == CTRL_C else {}),
         },
         estimated_gradients=is_estimated,
-        seconds=time.monotonic() - run.began_at,
+        seconds=run.seconds,
+        row_multipliers=_of_each_row(run.given.domain, of_rows),
         _row_multipliers=of_rows,
         _is_conclusive=proved.is_conclusive,
     )
+
+
+def _of_each_row(domain: Domain | None, of_sides: Floats | None) -> Floats:
+    """A certificate weighs the finite upper limits, and then the finite lower ones."""
+    if not isinstance(domain, Polyhedron):
+        return np.empty(0)
+    multipliers, above = np.zeros(len(domain.upper)), np.isfinite(domain.upper)
+    if of_sides is not None:
+        multipliers[above] = of_sides[: above.sum()]
+        multipliers[np.isfinite(domain.lower)] -= of_sides[above.sum() :]
+    return multipliers
 
 
 def _limit_of_the_proof(run: Run, proved: _Proved) -> str:
@@ -114,19 +131,19 @@ def _limit_of_the_proof(run: Run, proved: _Proved) -> str:
     return f"{within}; a modulus or {bounds} can prove it outright."
 
 
+@dataclass
 class GapTracker:
     """What the latest step's cuts prove about a point, or what earlier ones proved outright."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._lower_bound = run, -math.inf
+    lower_bound: float = -math.inf
 
-    def __call__(self, best: Point) -> float:
-        if not (candidates := self._run.incumbent.candidates):
+    def gap_at(self, run: Run, best: Point) -> float:
+        if not (candidates := run.incumbent.candidates):
             return math.inf
-        _, gap, distance, _ = _proved_about(best, candidates[-1], self._run, Status.limit)
+        _, gap, distance, _ = _proved_about(best, candidates[-1], run, Status.limit)
         if distance == math.inf:
-            self._lower_bound = max(self._lower_bound, best.value - gap)
-        return min(gap, max(best.value - self._lower_bound, 0.0))
+            self.lower_bound = max(self.lower_bound, best.value - gap)
+        return min(gap, max(best.value - self.lower_bound, 0.0))
 
 
 def _proved_about(best: Point, proof: Proof, run: Run, status: Status) -> _Proved:

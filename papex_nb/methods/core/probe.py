@@ -1,6 +1,6 @@
 """The trial point of a level step, which is drawn back from where the functions are singular."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,29 +13,33 @@ from papex_nb.result import Status
 _SHORTEN, _MOST_SHORTENINGS = 0.1, 60
 
 
-def probe_between(
-    run: Run, anchor: Point, nearest: Floats, alpha: float, retreat: Callable[[Point], float]
-) -> tuple[Point, bool]:
-    """Evaluate `alpha` of the way to `nearest`, or less. Return the point, and whether less.
+@dataclass
+class Probe:
+    """It lies `alpha` of the way from the anchor to the projection."""
 
-    `retreat` is 0 for a usable point. Otherwise a tenth of the step is divided by it.
-    """
-    probe = None
-    for shortenings in range(_MOST_SHORTENINGS):
-        x = run.inside(nearest if alpha == 1 else anchor.x + alpha * (nearest - anchor.x))
-        is_anchor = np.array_equal(x, anchor.x)
-        if is_anchor and shortenings:
-            break
-        probe = anchor if is_anchor else run.oracle.evaluate(x)
-        alpha *= _SHORTEN
-        if probe is not None:
-            if not (further := retreat(probe)):
-                return probe, shortenings > 0
-            alpha /= further
-    if probe is not None:
-        raise stalled_by_rounding()
-    raise Stop(
-        Status.stalled,
-        "The functions overflow or are NaN at every trial point, however short the step. Give a "
-        "domain that keeps x where they are defined, or rescale the problem.",
-    )
+    anchor: Point
+    nearest: Floats
+    alpha: float
+    shortenings: int = 0
+    was_finite: bool = False  # At the last try.
+
+    def next_x(self, run: Run) -> Floats | None:
+        """Return None if it is the anchor itself, which needs no oracle call."""
+        start, alpha = self.anchor.x, self.alpha
+        if self.shortenings < _MOST_SHORTENINGS:
+            x = run.inside(self.nearest if alpha == 1 else start + alpha * (self.nearest - start))
+            if not np.array_equal(x, start):
+                return x
+        if not self.shortenings:
+            return None
+        if self.was_finite:
+            raise stalled_by_rounding()
+        raise Stop(
+            Status.stalled,
+            "The functions overflow or are NaN at every trial point, however short the step. Give "
+            "a domain that keeps x where they are defined, or rescale the problem.",
+        )
+
+    def shorten(self, refused: Point | None, further: float = 1.0) -> None:
+        self.alpha = self.alpha * _SHORTEN / further
+        self.shortenings, self.was_finite = self.shortenings + 1, refused is not None

@@ -10,7 +10,7 @@ import numpy as np
 from papex_nb._arrays import Floats, Ints
 from papex_nb.certificate import OBJECTIVE, Certificate
 from papex_nb.minorant import Minorant, weighted_sum
-from papex_nb.problems.oracle import Oracle
+from papex_nb.problems.view import ProblemView
 from papex_nb.projection.cuts import Point, Weights
 from papex_nb.reach import Reach
 
@@ -57,9 +57,9 @@ def multipliers_of(weights: Weights, count: int) -> tuple[float, Floats]:
     return float(totals[-1]), totals[:-1]
 
 
-def write_out(proof: Proof, problem: Oracle) -> Written | None:
+def write_out(proof: Proof, problem: ProblemView) -> Written | None:
     """Return the proof as a certificate, with the sum of its cuts. None if it has no usable cut."""
-    region, optimality = problem._region, proof.kind == "optimality"
+    region, optimality = problem.region, proof.kind == "optimality"
     points, places, functions, weights, row_weights = proof.weights
     is_kept = (weights != 0) & (optimality | (functions != OBJECTIVE))
     cuts = list(zip(points[is_kept].tolist(), places[is_kept].tolist(), strict=True))

@@ -1,91 +1,100 @@
-"""One solve: its counted oracle, its incumbent, its history and its cuts, and what joins them."""
+"""One solve: its count of calls, its incumbent, its history and its cuts, and what joins them."""
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from papex_nb._arrays import EPS, Floats, Ints
 from papex_nb._memory import fits_in_memory
-from papex_nb.methods.core.counted_oracle import CountedOracle, is_finite
-from papex_nb.methods.core.history import History, Row
+from papex_nb.clock import seconds_left
+from papex_nb.methods.core.history import History
 from papex_nb.methods.core.incumbent import Incumbent
-from papex_nb.methods.core.stops import Contradicted, Stop
-from papex_nb.problems.oracle import Oracle
+from papex_nb.methods.core.oracle_calls import Chooser, Ledger, Reply, consult, is_finite
+from papex_nb.methods.core.stops import Stop, contradicted
+from papex_nb.problems.oracle import Evaluation, Oracle
+from papex_nb.problems.view import ProblemView
+from papex_nb.projection.active_set import Tally
 from papex_nb.projection.cuts import ROUNDING, Contradiction, Point, worst_contradiction
 from papex_nb.projection.domain_rows import DomainRows
-from papex_nb.projection.halfspaces import ProjectionFailed, seconds_left
+from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.projection.level_set import LevelSet
-from papex_nb.result import Progress, Status
+from papex_nb.projection.master import Master
+from papex_nb.result import Status
 
+DEFAULT_TOL = 1e-6
 # Vectors that a cut of a proof costs, while it is kept and when its certificate is written.
 _VECTORS_PER_CUT = 10
 # A point is refined if it misses a row by this share of tol, which the gap would feel.
 _ROW_SHARE = 1 / 16
 
 
-@dataclass(frozen=True)
-class Controls:
-    """What the caller of `solve` decides, whatever the method."""
-
-    tol: float = 1e-6
-    rtol: float = 0.0
-    max_oracle_calls: int = 100_000
-    deadline: float = math.inf
-    callback: Callable[[Progress], object] | None = None
-    log: Callable[[Row], None] | None = None
-    noise: float = 0.0  # By how much a value may be too low without a word about convexity.
-
-
-class FallsBack(Protocol):
-    @property
-    def fallbacks(self) -> int: ...
-
-
 class Run:
     """Methods read its parts freely, and change each only through that part's own methods."""
 
-    level_set: LevelSet
+    DERIVED = ("given", "problem", "region", "domain_rows", "_timed_from")  # Never saved.
+
+    level_set: Master
     start: Floats  # In the given units.
 
-    def __init__(self, problem: Oracle, controls: Controls) -> None:
-        self.given, self.tol, self.deadline = problem, controls.tol, controls.deadline
-        self.oracle = CountedOracle(problem, controls.max_oracle_calls, controls.deadline)
-        self.incumbent = Incumbent()
-        self.history = History()
-        self._controls, self.noise = controls, controls.noise
-        self._solvers: list[FallsBack] = []
-        self._start_size, self.began_at = 0.0, time.monotonic()
-        self._gap_at: Callable[[Point], float] | None = None
-        self.relax_rows(None)
+    def __init__(self, problem: Oracle, tol: float, rtol: float = 0.0, noise: float = 0.0) -> None:
+        """`noise` is by how much a value may be too low without a word about convexity."""
+        self.tol, self.rtol, self.noise = tol, rtol, noise
+        self.oracle, self.incumbent, self.history = Ledger(), Incumbent(), History()
+        self.tally, self._seconds, self._start_size = Tally(), 0.0, 0.0
+        # The region and all new points are in `x / units`. The problem stays in its own.
+        self.units: Floats | None = None
+        self.allowances: Floats | None = None  # By which the limits of the rows are moved out.
+        self._domain_set: LevelSet | None = None
+        self.attach(problem)
+
+    def attach(self, problem: Oracle) -> None:
+        """Make the parts that follow from the problem."""
+        self.given = ProblemView(problem)
+        self._timed_from: float | None = None
+        self._derive_region()
+        for engine in (getattr(self, "level_set", None), self._domain_set):
+            if engine is not None:
+                engine.domain_rows = self.domain_rows
+
+    def _derive_region(self) -> None:
+        self.problem = self.given.with_relaxed_rows(self.allowances)
+        region = self.problem.region
+        self.region = region if self.units is None else region.in_units(self.units)
+        self.domain_rows = DomainRows(self.region)
 
     def relax_rows(self, allowances: Floats | None) -> None:
         """Before the run begins, move the limits of the given problem's rows out by these."""
-        self.problem = self.given._with_relaxed_rows(allowances)
-        used = 0.0 if allowances is None else float(allowances.max())
-        self._allowed_miss = _ROW_SHARE * (self.tol - used)
+        self.allowances = allowances
         self.set_units(self.units)
-
-    @property
-    def units(self) -> Floats | None:
-        """The region and all new points are in `x / units`. The problem stays in its own."""
-        return self.oracle.units
 
     def set_units(self, units: Floats | None) -> None:
         """The level set must then be opened again."""
-        region, self.oracle.units = self.problem._region, units
-        self.region = region if units is None else region.in_units(units)
-        self.domain_rows = DomainRows(self.region)
-        vars(self).pop("domain_set", None)
-        if self.incumbent.point is not None:
+        self.units, self._domain_set = units, None
+        vars(self).pop("level_set", None)
+        self._derive_region()
+        if self.has_begun:
             self.incumbent.move_to(self.best.in_units(units))
 
+    def set_accuracy(self, tol: float, rtol: float) -> None:
+        self.tol, self.rtol = tol, rtol
+
+    def is_relaxed_by_more_than(self, allowance: float) -> bool:
+        return self.allowances is not None and self.allowances.max() > allowance
+
+    def begin_again(self) -> None:
+        """Keep only the counts and the history."""
+        self.incumbent, self.units = Incumbent(), None
+        self.relax_rows(None)
+
     def allowed_gap(self, point: Point) -> float:
-        return max(self.tol, self._controls.rtol * abs(point.value))
+        return max(self.tol, self.rtol * abs(point.value))
+
+    @property
+    def has_begun(self) -> bool:
+        return self.incumbent.point is not None
 
     @property
     def best(self) -> Point:
@@ -93,38 +102,49 @@ class Run:
         assert self.incumbent.point is not None
         return self.incumbent.point
 
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        self._timed_from = time.monotonic()
+        try:
+            yield
+        finally:
+            self._seconds, self._timed_from = self.seconds, None
+
     @property
-    def fallbacks(self) -> int:
-        """How many projections went to HiGHS."""
-        return sum(solver.fallbacks for solver in self._solvers)
+    def seconds(self) -> float:
+        now = 0.0 if self._timed_from is None else time.monotonic() - self._timed_from
+        return self._seconds + now
 
-    def track_gap(self, gap_at: Callable[[Point], float]) -> None:
-        """From now on, the history shows what this function proves about each step's point."""
-        self._gap_at = gap_at
-
-    def count_fallbacks_of(self, solver: FallsBack) -> None:
-        self._solvers.append(solver)
+    def consult(
+        self, evaluate: Callable[[Floats], Evaluation], x: Floats, choose: Chooser
+    ) -> Reply:
+        count = self.oracle.constraint_count if self.has_begun else None
+        return consult(evaluate, x, self.units, choose, count)
 
     def open_level_set(self, max_cuts: int, center: Floats, slope_error: float = ROUNDING) -> None:
-        self.level_set = LevelSet(self.domain_rows, max_cuts, center, self.deadline, slope_error)
-        self.count_fallbacks_of(self.level_set)
+        self.level_set = LevelSet(self.domain_rows, max_cuts, center, self.tally, slope_error)
 
-    @cached_property
+    @property
     def domain_set(self) -> LevelSet:
         """A level set without cuts. It is kept, so that each projection starts from the last."""
-        domain_set = LevelSet(self.domain_rows, 0, self.region.center, self.deadline)
-        self.count_fallbacks_of(domain_set)
-        return domain_set
+        if self._domain_set is None:
+            self._domain_set = LevelSet(self.domain_rows, 0, self.region.center, self.tally)
+        return self._domain_set
 
     def active_domain_rows(self) -> Ints:
         """The rows and bounds that held the last point that was projected onto the domain."""
-        if "domain_set" not in vars(self):
+        if self._domain_set is None:
             return np.empty((0, 2), dtype=np.int64)
-        return self.domain_set.solver.members.copy()
+        return self._domain_set.solver.members.copy()
 
     def nearest_in_domain(self, x: Floats) -> Floats | None:
         self.domain_set.recenter(x)
         return self.domain_set.project(0.0, math.inf)
+
+    @property
+    def allowed_miss(self) -> float:
+        """By how much a point may miss a row, beyond what the rows were relaxed by."""
+        return _ROW_SHARE * (self.tol - (0.0 if self.allowances is None else self.allowances.max()))
 
     def begin(self, start: Point) -> None:
         self.incumbent.move_to(start)
@@ -134,7 +154,7 @@ class Run:
     def inside(self, x: Floats) -> Floats:
         """Undo what rounding did to a point that should be in the domain."""
         x = self.region.clamp(x)
-        if (miss := self.domain_rows.miss(x)) <= self._allowed_miss or not is_finite(x):
+        if (miss := self.domain_rows.miss(x)) <= self.allowed_miss or not is_finite(x):
             return x
         for _ in range(3):
             if miss < math.inf or (nearest := self.nearest_in_domain(x)) is None:
@@ -145,8 +165,8 @@ class Run:
             miss = self.domain_rows.miss(x)
         if miss == math.inf:
             raise ProjectionFailed
-        while miss > self._allowed_miss:
-            seconds_left(self.deadline)
+        while miss > self.allowed_miss:
+            seconds_left()
             refined = self.region.refined(x)
             if (remaining := self.domain_rows.miss(refined)) > miss / 2:
                 return refined if remaining < miss else x
@@ -164,13 +184,11 @@ class Run:
             )
 
     def recenter(self, center: Point) -> None:
-        level_set = self.level_set
-        level_set.recenter(center.x)
-        self._check_convexity(level_set.store.worst_contradiction(level_set.cut_slots, center))
+        self.level_set.recenter(center.x)
+        self._check_convexity(self.level_set.contradiction_at(center))
 
     def add_cuts(self, point: Point, center: Point) -> None:
-        slots = self.level_set.add(point)
-        self._check_convexity(self.level_set.store.worst_contradiction(slots, center))
+        self._check_convexity(self.level_set.add(point, center))
 
     def check_cuts(self, point: Point, other: Point) -> None:
         """Hold a point's cuts against another point, without storing them."""
@@ -181,22 +199,10 @@ class Run:
         # Terms that cancel inside the oracle leave noise that only its earlier values hint at.
         noise = self.noise + 1e-13 * self._start_size
         if cut and cut.excess > self.allowed_gap(self.best) / 2 + noise:
-            raise Contradicted(cut)
+            raise contradicted(cut)
 
-    def end_step(self, best: Point) -> None:
-        """Add a step to the history, and show it to the log and the callback."""
-        controls, calls = self._controls, self.oracle.calls
+    def end_step(self, best: Point, gap: float | None = None) -> None:
+        """Add a step to the history, by default with the gap of the latest proof."""
         self.incumbent.move_to(best)
-        gap = self._gap_at(best) if self._gap_at else self.incumbent.certified_gap
-        row = self.history.add_row(best, calls, gap)
-        if controls.log is not None:
-            controls.log(row)
-        if controls.callback is not None:
-            progress = Progress(best.given_x.copy(), best.value, best.violation, calls)
-            try:
-                answer = controls.callback(progress)
-            except StopIteration:
-                answer = True
-            if answer is True or answer is np.True_:
-                raise Stop(Status.interrupted, "The callback asked to stop.")
-        seconds_left(self.deadline)
+        gap = self.incumbent.certified_gap if gap is None else gap
+        self.history.add_row(best, self.oracle.calls, gap)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -16,39 +18,55 @@ _MOST_INWARD_MOVES = 30
 _STEEP = 1e8
 
 
-def begin(run: Run, x: Floats) -> Point:
-    """Evaluate the start, which is the first incumbent."""
-    start = flaw = run.oracle.evaluate_start(x)
-    others = _other_starts(run, x)
-    while isinstance(start, str):
-        if (other := next(others, None)) is None:
-            tried = run.oracle.calls - 1
-            elsewhere = f", and none of {tried} other points will do" if tried else ""
+@dataclass
+class StartSearch:
+    """It ends with the run's first incumbent."""
+
+    x: Floats
+    tried: list[Floats] = field(default_factory=list)
+    targets_used: int = 0
+    first_flaw: str = ""
+    is_over: bool = False
+
+    def next_x(self, run: Run) -> Floats | None:
+        if self.is_over:
+            return None
+        if (x := self._another(run) if self.tried else self.x) is not None:
+            self.tried.append(x)
+        elif not run.has_begun:
+            others = len(self.tried) - 1
+            elsewhere = f", and none of {others} other points will do" if others else ""
             raise ValueError(
-                f"{flaw} at the start point, the point of the domain that is nearest to x0"
-                f"{elsewhere}. Check the functions, or start at a point of the domain where they "
+                f"{self.first_flaw} at the start point, the point of the domain that is nearest to "
+                f"x0{elsewhere}. Check the functions, or start at a point of the domain where they "
                 "and their gradients are finite."
             )
-        start = run.oracle.evaluate_start(other)
-    # A projection may land within rounding of a singularity. Only a second point can tell.
-    rise = start.norms[0] * norm(start.x)
-    is_steep = rise > max(_STEEP * abs(start.value), run.tol / EPS)
-    if is_steep and (other := next(others, None)) is not None:
-        run.begin(start)
-        if (inner := run.oracle.evaluate(other)) and is_on_a_pole(start, inner, run.tol):
-            start = inner
-    run.begin(start)
-    return start
+        return x
 
+    def take(self, run: Run, point: Point | None) -> None:
+        if run.has_begun:
+            self.is_over = True
+            if point is not None and is_on_a_pole(run.best, point, run.tol):
+                run.begin(point)
+        elif point is None:
+            self.first_flaw = self.first_flaw or run.oracle.last_flaw
+            run.oracle.forget_overflows()  # They excuse nothing that comes later.
+        else:
+            run.begin(point)
+            # A projection may land within rounding of a singularity. Only a second point can tell.
+            rise = point.norms[0] * norm(point.x)
+            self.is_over = not rise > max(_STEEP * abs(point.value), run.tol / EPS)
 
-def _other_starts(run: Run, x: Floats) -> Iterator[Floats]:
-    seen = {x.tobytes()}
-    for target, reach in _targets(x):
-        with suppress(ProjectionFailed):
-            point = _off_the_boundary(run, _projected(run, target), reach)
-            if point.tobytes() not in seen:
-                seen.add(point.tobytes())
-                yield point
+    def _another(self, run: Run) -> Floats | None:
+        seen = {x.tobytes() for x in self.tried}
+        for target, reach in islice(_targets(self.x), self.targets_used, None):
+            x = self.x
+            with suppress(ProjectionFailed):
+                x = _off_the_boundary(run, _projected(run, target), reach)
+            self.targets_used += 1
+            if x.tobytes() not in seen:
+                return x
+        return None
 
 
 def _targets(x: Floats) -> Iterator[tuple[Floats, float]]:

@@ -1,5 +1,7 @@
 """How a method ends a solve early, and the endings that several of them share."""
 
+from typing import NamedTuple
+
 from papex_nb.certificate import OBJECTIVE
 from papex_nb.projection.cuts import Contradiction
 from papex_nb.result import Status
@@ -8,12 +10,26 @@ from papex_nb.result import Status
 _NOISE = 1e-6
 
 
+class Ending(NamedTuple):
+    status: Status
+    message: str
+    cut: Contradiction | None = None  # If one was too high.
+
+
+CTRL_C = Ending(Status.interrupted, "Stopped by Ctrl-C.")
+FAILED_PROJECTION = Ending(
+    Status.stalled,
+    "Neither the active-set method nor HiGHS could solve a projection. The cuts are too badly "
+    "conditioned: try a larger tol, or rescale the problem.",
+)
+
+
 class Stop(Exception):
     """Ends a solve from wherever the reason is found."""
 
-    def __init__(self, status: Status, message: str) -> None:
+    def __init__(self, status: Status, message: str, cut: Contradiction | None = None) -> None:
         super().__init__(message)
-        self.status, self.message = status, message
+        self.ending = Ending(status, message, cut)
 
 
 def stalled_by_rounding() -> Stop:
@@ -29,21 +45,23 @@ def name_of(function: int) -> str:
     return "the objective" if function == OBJECTIVE else f"constraint {function}"
 
 
-class Contradicted(Stop):
-    """A cut lies above its function at another point."""
+def finding_of(cut: Contradiction) -> str:
+    name = name_of(cut.point.functions[cut.place])
+    return f"A linearisation of {name} lies {cut.excess:.2e} above it at another point"
 
-    def __init__(self, cut: Contradiction) -> None:
-        self.cut, name = cut, name_of(cut.point.functions[cut.place])
-        self.finding = f"A linearisation of {name} lies {cut.excess:.2e} above it at another point"
-        if cut.excess <= _NOISE * cut.size:
-            super().__init__(
-                Status.stalled,
-                f"{self.finding}, which looks like noise in its values. Try a larger tol, compute "
-                "in float64, or check that its gradient is exact.",
-            )
-        else:
-            super().__init__(
-                Status.not_convex,
-                f"{self.finding}, which no convex function allows. Check its gradient against "
-                "finite differences; if that is right, the function is not convex.",
-            )
+
+def contradicted(cut: Contradiction) -> Stop:
+    """A cut lies above its function at another point."""
+    if cut.excess <= _NOISE * cut.size:
+        return Stop(
+            Status.stalled,
+            f"{finding_of(cut)}, which looks like noise in its values. Try a larger tol, compute "
+            "in float64, or check that its gradient is exact.",
+            cut,
+        )
+    return Stop(
+        Status.not_convex,
+        f"{finding_of(cut)}, which no convex function allows. Check its gradient against finite "
+        "differences; if that is right, the function is not convex.",
+        cut,
+    )

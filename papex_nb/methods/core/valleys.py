@@ -11,9 +11,9 @@ from enum import Enum
 import numpy as np
 
 from papex_nb._arrays import EPS, Floats, norm
+from papex_nb.clock import seconds_left
 from papex_nb.methods.core.proof import Proof, multipliers_of
 from papex_nb.methods.core.run import Run
-from papex_nb.projection.halfspaces import seconds_left
 
 # The second difference aimed at, in tolerances, and the larger one over which a kink is sought.
 _BEND, _KINK_BEND = 1e3, 1e6
@@ -68,7 +68,7 @@ class _Lagrangian:
     """Moves are from the proof's centre, in the given units."""
 
     def __init__(self, run: Run, proof: Proof) -> None:
-        self._run, self._region, center = run, run.problem._region, proof.center
+        self._run, self._region, center = run, run.problem.region, proof.center
         self._center, self._x, self._tol = center, center.given_x, run.allowed_gap(center)
         total, of_constraints = multipliers_of(proof.weights, run.oracle.constraint_count)
         self._multipliers, self._row_weights = of_constraints / total, proof.weights.of_rows / total
@@ -94,11 +94,11 @@ class _Lagrangian:
 
     def rise(self, move: Floats) -> float:
         """Return the Lagrangian's change, or infinity where it cannot be had."""
-        seconds_left(self._run.deadline)
+        seconds_left()
         if not np.isfinite(move).all() or not self._region.contains(z := self._x + move):
             return math.inf
         try:
-            value, constraints = self._run.problem._values(z)
+            value, constraints = self._run.problem.values(z)
         except (ArithmeticError, ValueError):  # As from `math`, so far from the start.
             return math.inf
         center, rounding = self._center, 8 * EPS * float(self._steepness @ np.abs(z))

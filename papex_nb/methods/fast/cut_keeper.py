@@ -1,67 +1,67 @@
 """What becomes of the cuts of quasi-Newton steps, which themselves use only the centre's."""
 
+from papex_nb.clock import seconds_left
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.fast import tuning
-from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point
-from papex_nb.projection.halfspaces import seconds_left
 from papex_nb.reach import ROUNDING_SHARE
 
 
 class CutKeeper:
     """It stores them for the level stages while that is cheap, and always tests them."""
 
-    def __init__(self, run: Run, penalty: Penalty) -> None:
-        self._run, self._penalty = run, penalty
-        cuts_per_point = 1 + min(run.oracle.constraint_count, penalty.most_cuts)
-        dimension = run.problem.dimension
-        self.stores = cuts_per_point * dimension <= tuning.COPIED_FLOATS
-        wanted = tuning.CUTS_PER_VARIABLE * dimension + tuning.SPARE_CUTS
+    def __init__(self, run: Run, settings: Settings, most_cuts: int) -> None:
+        self._settings, dimension = settings, run.problem.dimension
+        cuts_per_point = 1 + min(run.oracle.constraint_count, most_cuts)
+        self.stores = cuts_per_point * dimension <= settings.copied_floats
+        wanted = settings.cuts_per_variable * dimension + settings.spare_cuts
         self._cheap, self._most = (
-            max(min(wanted, floats // dimension), tuning.LEAST_CUTS) + 3 * cuts_per_point
-            for floats in (tuning.CHEAP_FLOATS, tuning.GROWN_FLOATS)
+            max(min(wanted, floats // dimension), settings.least_cuts) + 3 * cuts_per_point
+            for floats in (settings.cheap_floats, settings.grown_floats)
         )
         self.is_open = False
-        self._carried: list[Point] = []
+        self._carried: list[Point] = []  # They wait for the next store, the first to go in last.
 
-    def change_units(self) -> None:
+    def points(self, run: Run) -> list[Point]:
+        """Return those whose cuts are kept, with the ones used last at the end."""
+        return (run.level_set.stored_points() if self.is_open else []) + self._carried[::-1]
+
+    def close(self, run: Run) -> None:
         """The next store starts with the cuts of this one."""
-        if self.is_open:
-            self._carried, self.is_open = self._run.level_set.stored_points(), False
+        self._carried, self.is_open = self.points(run)[::-1], False
 
-    def begin_steps(self, center: Point) -> None:
+    def begin_steps(self, run: Run, center: Point, allowance: float) -> None:
         if self.stores:
-            self._open(center)
-            self._run.level_set.keep_at_most(tuning.CHEAP_FLOATS // len(center.x))
-            self._run.recenter(center)
-            self._run.add_cuts(center, center)
+            self._open(run, center, allowance)
+            run.level_set.keep_at_most(self._settings.cheap_floats // len(center.x))
+            run.recenter(center)
+            run.add_cuts(center, center)
 
-    def add_trial(self, trial: Point, center: Point) -> None:
+    def add_trial(self, run: Run, trial: Point, center: Point) -> None:
         if self.stores:
-            self._run.add_cuts(trial, center)
+            run.add_cuts(trial, center)
         else:
-            self._run.check_cuts(trial, center)
+            run.check_cuts(trial, center)
 
-    def move(self, old: Point, new: Point) -> None:
+    def move(self, run: Run, old: Point, new: Point) -> None:
         if self.stores:
-            self._run.recenter(new)
+            run.recenter(new)
         else:
-            self._run.check_cuts(old, new)
+            run.check_cuts(old, new)
 
-    def begin_stages(self, center: Point) -> None:
+    def begin_stages(self, run: Run, allowance: float) -> None:
         """Hand the store over to the level stages."""
-        self._open(center)
-        self._run.level_set.keep_at_most(self._cheap, tuning.CUTS_PER_ACTIVE_CUT)
+        self._open(run, center := run.best, allowance)
+        run.level_set.keep_at_most(self._cheap, self._settings.cuts_per_active_cut)
         if not self.stores:
-            self._run.recenter(center)
-            self._run.add_cuts(center, center)
+            run.recenter(center)
+            run.add_cuts(center, center)
 
-    def _open(self, center: Point) -> None:
+    def _open(self, run: Run, center: Point, allowance: float) -> None:
         if not self.is_open:
-            self._run.open_level_set(self._most, center.x, ROUNDING_SHARE)
-            level_set, self.is_open = self._run.level_set, True
-            level_set.relax_constraints(self._penalty.allowance)
-            for point in self._carried:
-                seconds_left(self._run.deadline)
-                level_set.add(point.in_units(self._run.units))
-            self._carried = []
+            run.open_level_set(self._most, center.x, ROUNDING_SHARE)
+            run.level_set.relax_constraints(allowance)
+            self.is_open = True
+        while self._carried:
+            seconds_left()
+            run.level_set.add(self._carried.pop().in_units(run.units))

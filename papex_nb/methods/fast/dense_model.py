@@ -11,10 +11,10 @@ import numpy as np
 from papex_nb._arrays import Floats, Ints, norm
 from papex_nb._jit import kernel
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction, own_cuts
 from papex_nb.methods.fast.linear_variables import LinearVariables
 from papex_nb.methods.fast.metric import Metric
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection import pivoting
 from papex_nb.projection.active_set import ActiveSet
 from papex_nb.projection.cuts import Point
@@ -22,42 +22,43 @@ from papex_nb.projection.domain_rows import SMALL_DIMENSION, with_cuts
 
 
 class DenseModel:
-    def __init__(self, run: Run, metric: Metric) -> None:
-        self._run, self._metric = run, metric
-        self._solver = ActiveSet(run.problem.dimension, 0, run.deadline)
+    def __init__(self, run: Run, settings: Settings, metric: Metric, steps: int) -> None:
+        self._long_run, self._metric = settings.long_run, metric
+        self._solver = ActiveSet(run.problem.dimension, 0)
         self._solver.complete(for_metric=True)
         self._guess = run.active_domain_rows()  # Rows to start from, once the basis is new.
         self._linear = LinearVariables(run.problem.dimension)
-        self._restart()
+        self._restart(steps)
         self._active_functions: Ints = np.empty(0, dtype=np.int64)
 
-    def _restart(self) -> None:
+    def _restart(self, steps: int) -> None:
         """Go on from the limited-memory metric, whose scale follows the latest step."""
-        solver = self._solver
-        if solver.count:
-            self._guess, solver.count = solver.members.copy(), 0
-        self._metric.write_factor(solver.factors.basis, self._linear.mask)
-        self._is_fresh, self._misjudged = True, 0
-        self._restarted_at = self._run.history.counts["metric_steps"]
+        if self._solver.count:
+            self._guess = self._solver.members.copy()
+        self._metric.write_factor(self._solver.renew_metric(), self._linear.mask)
+        self._is_fresh, self._misjudged, self._restarted_at = True, 0, steps
+        self._is_guessed = False
 
-    def direction(self, center: Point, allowance: float) -> Direction | None:
-        """Return None if the centre's cuts contradict each other, or rounding prevails."""
-        run, solver = self._run, self._solver
+    def direction(self, run: Run, center: Point, allowance: float, steps: int) -> Direction | None:
+        solver = self._solver
         domain = run.domain_rows.around(center.x, with_bounds=True)
         cuts, first_cut = own_cuts(center, allowance, run.region), len(domain.roles)
         self._rows = rows = with_cuts(domain, *cuts)
-        if self._is_fresh:
-            solver.admit(rows, self._guess)
-        if len(self._active_functions):
-            solver.admit(rows, _rows_of(self._active_functions, center.functions, first_cut))
-        verdict, step, weights = solver.pivot(rows, -center.gradients[0], math.inf)
-        solver.release_from(first_cut)
+        try:
+            if not self._is_guessed:
+                self._is_guessed = True
+                solver.admit(rows, self._guess)
+            if len(self._active_functions):
+                solver.admit(rows, _rows_of(self._active_functions, center.functions, first_cut))
+            verdict, step, weights = solver.pivot(rows, -center.gradients[0], math.inf)
+        finally:  # Also if the clock stops it.
+            solver.release_from(first_cut)
         if verdict != pivoting.FOUND:
             if self._is_fresh:
                 self._guess = self._guess[:0]
                 return None
-            self._restart()
-            return self.direction(center, allowance)
+            self._restart(steps)
+            return self.direction(run, center, allowance, steps)
         self._is_fresh = False
 
         weights[first_cut] = 1.0
@@ -79,23 +80,21 @@ class DenseModel:
             float(center.gradients[0] @ step),
         )
 
-    def learn(self, move: Floats, change: Floats, length: float, flat_growth: float) -> None:
+    def learn(
+        self, move: Floats, change: Floats, length: float, flat_growth: float, steps: int
+    ) -> None:
         """Take in the gradient's change over a move of this share of the last direction."""
-        solver, steps = self._solver, self._run.history.counts["metric_steps"]
         self._misjudged += self._linear.watch(move, change)
         # A restart means a new factorisation, so each waits twice as long.
         is_worth_it = len(move) <= SMALL_DIMENSION or self._misjudged or not steps
-        if is_worth_it and 2 * self._restarted_at <= steps <= tuning.LONG_RUN:
-            self._restart()
+        if is_worth_it and 2 * self._restarted_at <= steps <= self._long_run:
+            self._restart(steps)
             return
         # A ball bends the move a little, and with it the update. That is still positive definite.
-        growth = pivoting.update_metric(
-            self._rows, solver.factors, solver.count, move, -length * self._residual, change
-        )
+        growth = self._solver.update_metric(self._rows, move, -length * self._residual, change)
         # BFGS is slow to correct steps that are too short, so lengthen them all.
         if (growth := max(growth, 1.0) if growth else flat_growth) != 1:
-            solver.factors.basis[:] *= math.sqrt(growth)
-            solver.factors.triangle[: solver.count, : solver.count] *= math.sqrt(growth)
+            self._solver.lengthen_steps(growth)
 
 
 @kernel

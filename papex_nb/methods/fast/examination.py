@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from papex_nb._arrays import Floats
+from papex_nb.clock import seconds_left
 from papex_nb.methods.core.polish import polished
 from papex_nb.methods.core.proof import (
     Proof,
@@ -14,10 +16,9 @@ from papex_nb.methods.core.proof import (
     write_out,
 )
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.fast import tuning
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.methods.fast.witnesses import Witnesses
 from papex_nb.minorant import row_products
-from papex_nb.projection.halfspaces import seconds_left
 from papex_nb.reach import ROUNDING_SHARE, Reach
 
 
@@ -27,23 +28,38 @@ class Examined(NamedTuple):
     reach: Reach
 
 
-class Examiner:
-    def __init__(self, run: Run) -> None:
-        self._run, self.witnesses = run, Witnesses(run)
-        run.oracle.watch = self.witnesses.watch
+class Slopes(NamedTuple):
+    """What a proof leaves of each variable's slope, in the given units. The names are `Reach`'s."""
 
-    def examine(self, proof: Proof, wanted: float, tol: float) -> Examined | None:
+    remainder: Floats
+    steepness: Floats
+    is_unstopped: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, reach: Reach) -> "Slopes":
+        return cls(reach.remainder, reach.steepness, reach.is_unstopped)
+
+
+def in_run_units(run: Run, slopes: Floats) -> Floats:
+    return slopes if run.units is None else slopes * run.units
+
+
+class Examiner:
+    def __init__(self, run: Run, settings: Settings) -> None:
+        self._settings, self.witnesses = settings, Witnesses(run, settings)
+
+    def examine(self, run: Run, proof: Proof, wanted: float, tol: float) -> Examined | None:
         """Add a proof up. If only its weights' rounding keeps it from a bound, polish them."""
-        best = found = self._add_up(proof, wanted, tol)
-        is_cancelled = best is not None and self._is_cancelled(best.reach)
-        for _ in range(tuning.POLISHES):
+        best = found = self._add_up(run, proof, wanted, tol)
+        is_cancelled = best is not None and self._is_cancelled(run, Slopes.of(best.reach))
+        for _ in range(self._settings.polishes):
             if best is None or found is None or best.reach.least >= wanted:
                 break
             if best.reach.minorant.height < wanted or not is_cancelled:
                 break
-            seconds_left(self._run.deadline)
-            better = polished(*found, self._run.units)
-            found = None if better is None else self._add_up(better, wanted, tol)
+            seconds_left()
+            better = polished(*found, run.units)
+            found = None if better is None else self._add_up(run, better, wanted, tol)
             if found and (
                 found.reach.least >= wanted
                 or found.reach.unstopped_share < best.reach.unstopped_share
@@ -51,8 +67,8 @@ class Examiner:
                 best = found
         return best
 
-    def _add_up(self, proof: Proof, wanted: float, tol: float) -> Examined | None:
-        problem = self._run.problem
+    def _add_up(self, run: Run, proof: Proof, wanted: float, tol: float) -> Examined | None:
+        problem = run.problem
         if (written := write_out(proof, problem)) is None:
             return None
         certificate, minorant, gradients = written
@@ -62,12 +78,12 @@ class Examiner:
             np.abs(gradients), ways, certificate.point_of_cut
         )
         minorant = replace(minorant, height=minorant.height - ROUNDING_SHARE * float(carried))
-        if problem._gradients_are_estimated:  # A slope within their rounding is as good as 0.
-            error = problem._gradient_error(certificate.functions, certificate.weights)
+        if problem.is_estimated:  # A slope within their rounding is as good as 0.
+            error = problem.gradient_error(certificate.functions, certificate.weights)
             minorant = replace(minorant, slope=minorant.slope - minorant.slope.clip(-error, error))
         steepness = minorant.uncancelled
         if minorant.least_outright() < wanted:
-            shown = self.witnesses.steepness(proof.center, self._multipliers(proof), tol)
+            shown = self.witnesses.steepness(proof.center, self._multipliers(run, proof), tol)
             steepness = np.maximum(steepness, shown)
             if proof.kind != "optimality":
                 # Its x may be far from its cuts and from any feasible point, and so high above
@@ -79,32 +95,29 @@ class Examiner:
         reach = Reach(minorant, steepness, tol)
         return Examined(proof, written._replace(minorant=minorant), reach)
 
-    def _multipliers(self, proof: Proof) -> Floats:
-        of_objective, of_others = multipliers_of(proof.weights, self._run.oracle.constraint_count)
+    def _multipliers(self, run: Run, proof: Proof) -> Floats:
+        of_objective, of_others = multipliers_of(proof.weights, run.oracle.constraint_count)
         if proof.kind == "optimality":
             return np.append(of_others, of_objective) / of_objective
         return np.append(of_others, 0.0) / (of_others.sum() or 1.0)
 
-    def with_witnesses(self, found: Examined, tol: float) -> Proof:
+    def with_witnesses(self, run: Run, found: Examined, tol: float) -> Proof:
         proof, minorant = found.proof, found.reach.minorant
         needed = found.reach.is_rounding * np.abs(found.reach.remainder) / ROUNDING_SHARE
         needed[needed <= minorant.uncancelled] = 0.0
-        cuts = self.witnesses.showing(needed, proof.center, self._multipliers(proof), tol)
+        cuts = self.witnesses.showing(needed, proof.center, self._multipliers(run, proof), tol)
         return replace(proof, witnesses=cuts)
 
-    def in_run_units(self, slopes: Floats) -> Floats:
-        return slopes if self._run.units is None else slopes * self._run.units
-
-    def _is_cancelled(self, reach: Reach) -> bool:
+    def _is_cancelled(self, run: Run, slopes: Slopes) -> bool:
         """Say whether the slopes that are left are all near the rounding of the steepest one."""
-        left = self.in_run_units(np.abs(reach.remainder))[reach.is_unstopped]
-        steepest = self.in_run_units(reach.steepness).max()
-        return bool(len(left) and left.max() <= tuning.CANCELLED * steepest)
+        left = in_run_units(run, np.abs(slopes.remainder))[slopes.is_unstopped]
+        steepest = in_run_units(run, slopes.steepness).max()
+        return bool(len(left) and left.max() <= self._settings.cancelled * steepest)
 
-    def neglected_variables(self, reach: Reach) -> Floats | None:
+    def neglected_variables(self, run: Run, slopes: Slopes) -> Floats | None:
         """Return longer units for variables whose slope this proof's projection could not see."""
-        if not self._is_cancelled(reach):
+        if not self._is_cancelled(run, slopes):
             return None
-        steepness = self.in_run_units(reach.steepness)
-        ratios = np.where(reach.is_unstopped, steepness.max() / steepness, 1.0)
-        return ratios.clip(1.0, tuning.LARGEST_STRETCH) if ratios.max() > 4 else None
+        steepness = in_run_units(run, slopes.steepness)
+        ratios = np.where(slopes.is_unstopped, steepness.max() / steepness, 1.0)
+        return ratios.clip(1.0, self._settings.largest_stretch) if ratios.max() > 4 else None

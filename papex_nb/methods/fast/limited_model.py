@@ -22,18 +22,17 @@ from papex_nb.projection.simple_sets import nearest_in_box
 
 class LimitedModel:
     def __init__(self, run: Run, metric: Metric) -> None:
-        self._run, self._metric = run, metric
+        self._metric = metric
         self._domain_gradients = run.domain_rows.dense()
-        self._solver = ActiveSet(run.problem.dimension, 0, run.deadline)
-        run.count_fallbacks_of(self._solver)
+        self._solver = ActiveSet(run.problem.dimension, 0, run.tally)
 
-    def direction(self, center: Point, allowance: float) -> Direction | None:
+    def direction(self, run: Run, center: Point, allowance: float, steps: int) -> Direction | None:
         """Return None if the centre's cuts contradict each other."""
-        run, first_cut = self._run, len(self._domain_gradients)
+        first_cut = len(self._domain_gradients)
         cuts = own_cuts(center, allowance, run.region)
-        rows = self._after_domain_rows(center, cuts) if first_cut else Halfspaces(*cuts)
+        rows = self._after_domain_rows(run, center, cuts) if first_cut else Halfspaces(*cuts)
         if run.region.has_box:
-            step, weights, free = self._in_box(center, rows, first_cut)
+            step, weights, free = self._in_box(run, center, rows, first_cut)
         else:
             (step, weights), free = self._in_metric(rows, first_cut, ALL_FREE), ALL_FREE
         if step is None:
@@ -47,8 +46,8 @@ class LimitedModel:
             *_measure(rows.gradients, weights, first_cut, free, step),
         )
 
-    def _after_domain_rows(self, center: Point, cuts: Cuts) -> Halfspaces:
-        domain = self._run.domain_rows.around(center.x, with_bounds=False)
+    def _after_domain_rows(self, run: Run, center: Point, cuts: Cuts) -> Halfspaces:
+        domain = run.domain_rows.around(center.x, with_bounds=False)
         rows = with_cuts(domain, *cuts)
         gradients = np.concatenate((self._domain_gradients, cuts.gradients))
         return Halfspaces(gradients, rows.slacks, rows.norms, rows.roles, 0.0, rows.leeways)
@@ -56,7 +55,7 @@ class LimitedModel:
     def _in_metric(self, rows: Halfspaces, objective: int, free: Floats) -> Nearest:
         metric = self._metric
         metric.factorise(free)
-        nearest = None if len(free) else in_span(metric, rows, objective, self._run.deadline)
+        nearest = None if len(free) else in_span(metric, rows, objective)
         if nearest is not None:
             return nearest
         transformed, norms = metric.transform(rows.gradients)
@@ -68,10 +67,10 @@ class LimitedModel:
         return Nearest(None if step is None else metric.step(step), weights)
 
     def _in_box(
-        self, center: Point, rows: Halfspaces, objective: int
+        self, run: Run, center: Point, rows: Halfspaces, objective: int
     ) -> tuple[Floats | None, Floats, Floats]:
         """A projected gradient step picks the face of the box, and the metric works within it."""
-        region, scale, gradients = self._run.region, self._metric.scale, rows.gradients
+        region, scale, gradients = run.region, self._metric.scale, rows.gradients
         lower, upper = region.lower - center.x, region.upper - center.x
 
         def project(target: Floats) -> Nearest:

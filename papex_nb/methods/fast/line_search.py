@@ -1,16 +1,14 @@
 """A nonmonotone backtracking line search on the penalty function."""
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 from papex_nb._arrays import Floats, Ints
 from papex_nb._jit import vector_kernel
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.fast import tuning
-from papex_nb.methods.fast.boundary import Boundary
-from papex_nb.methods.fast.cut_keeper import CutKeeper
+from papex_nb.methods.fast.descent import Descent
 from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point
 
 
@@ -20,39 +18,49 @@ class Accepted(NamedTuple):
     refused: Point | None  # The last trial point before it.
 
 
-def line_search(
-    run: Run, merit: Penalty, keeper: CutKeeper, recent: deque[Point], step: Floats,
-    predicted: float, boundary: Boundary,
-) -> Accepted | None:  # fmt: skip
-    """Search from the last of the recent centres. Every trial point leaves its cuts."""
-    center = recent[-1]
-    at_center, length, refused = merit(center), boundary.first_length(center.x, step), None
-    for _ in range(tuning.MOST_TRIALS):
-        x = run.inside(center.x + length * step)
-        if x.tobytes() == center.x.tobytes():
-            break
-        if (trial := run.oracle.evaluate(x)) is None:
-            is_on_boundary = boundary.avoid_if_reached(center.x, x)
-            length *= tuning.SHORT_OF_BOUNDARY if is_on_boundary else tuning.LEAST_BACKTRACK
-            continue
-        keeper.add_trial(trial, center)
-        rise, expected = merit(trial) - at_center, length * max(predicted, 0.0)
-        if rise < -tuning.SUFFICIENT_DECREASE * expected:
-            return Accepted(trial, length, refused)
-        noise = max(merit.resolution(center), tuning.NOISE * run.allowed_gap(center))
-        room = max(map(merit, recent)) - at_center - tuning.SUFFICIENT_DECREASE * expected
-        if rise <= min(room, tuning.LARGEST_RISE * expected) + noise:
-            return Accepted(trial, length, refused)
+class LineSearch:
+    """`noise` is the rounding in the gradient at the centre, if that is an estimate."""
+
+    ends: tuple[Floats, Floats]  # The centre and the latest trial point.
+
+    def __init__(self, settings: Settings, length: float, noise: float) -> None:
+        self._settings, self._length, self.noise = settings, length, noise
+        self._trials_left = settings.most_trials
+        self._refused: Point | None = None
+
+    def next_x(self, run: Run, descent: Descent) -> Floats | None:
+        if not self._trials_left:
+            return None
+        start = descent.center.x
+        x = run.inside(start + self._length * descent.direction.step)
+        self.ends, self._trials_left = (start, x), self._trials_left - 1
+        return None if x.tobytes() == start.tobytes() else x
+
+    def after_overflow(self, is_on_boundary: bool) -> None:
+        settings = self._settings
+        self._length *= settings.short_of_boundary if is_on_boundary else settings.least_backtrack
+
+    def judge(self, run: Run, merit: Penalty, descent: Descent, trial: Point) -> Accepted | None:
+        settings, center, length = self._settings, descent.center, self._length
+        at_center = merit(center)
+        rise, expected = merit(trial) - at_center, length * max(descent.predicted, 0.0)
+        if rise < -settings.sufficient_decrease * expected:
+            return Accepted(trial, length, self._refused)
+        noise = max(merit.resolution(center), settings.noise * run.allowed_gap(center))
+        room = max(map(merit, descent.recent)) - at_center - settings.sufficient_decrease * expected
+        if rise <= min(room, settings.largest_rise * expected) + noise:
+            return Accepted(trial, length, self._refused)
         if not expected:
-            break
-        refused = trial
+            self._trials_left = 0
+            return None
+        self._refused = trial
         lowest = expected / (2 * (rise + expected))  # Of the parabola that fits.
         if trial.value < center.value and trial.violation > center.violation:
             # The rise is a constraint's, and may all come after the point where that is reached.
             cuts = trial.functions, trial.values, trial.gradients
-            lowest = max(lowest, _share_within(center.constraints, *cuts, x - center.x))
-        length *= min(max(lowest, tuning.LEAST_BACKTRACK), tuning.MOST_BACKTRACK)
-    return None
+            lowest = max(lowest, _share_within(center.constraints, *cuts, trial.x - center.x))
+        self._length *= min(max(lowest, settings.least_backtrack), settings.most_backtrack)
+        return None
 
 
 @vector_kernel

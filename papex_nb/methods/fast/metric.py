@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from papex_nb._arrays import Floats, norm
 from papex_nb._jit import vector_kernel
-from papex_nb.methods.fast import tuning
+from papex_nb.methods.fast.settings import DEFAULTS, Settings
 from papex_nb.methods.fast.whitening import Whitening, log_cosine
 from papex_nb.projection.active_set import ALL_FREE
 
@@ -21,14 +21,21 @@ _BLOCK_FLOATS = 2**16  # A block of columns this large stays in the cache.
 
 
 class Metric:
-    def __init__(self, dimension: int, scale: float, whitening: Whitening | None = None) -> None:
+    def __init__(
+        self,
+        dimension: int,
+        scale: float,
+        whitening: Whitening | None = None,
+        settings: Settings = DEFAULTS,
+    ) -> None:
         memory = max(
-            tuning.LEAST_MEMORY,
-            min(tuning.MOST_MEMORY, 2 * dimension, math.isqrt(tuning.METRIC_WORK // dimension)),
+            settings.least_memory,
+            min(settings.most_memory, 2 * dimension, math.isqrt(settings.metric_work // dimension)),
         )
-        self.scale, self._whitening = scale, whitening
+        self.dimension, self.scale, self._whitening = dimension, scale, whitening
+        self._settings = settings
         self._evidence = 0.0  # For the whitening, against the plain variables.
-        self._steps, self._changes, self._lefts, self._rights = np.empty((4, memory, dimension))
+        self._steps, self._changes, self._lefts, self._rights = np.zeros((4, memory, dimension))
         self._pairs = self._factors = 0
         self._free = np.empty(0)
         self.diagonal: Floats | None = None  # The scale of each variable, unless all are alike.
@@ -67,7 +74,7 @@ class Metric:
         if (whitening := self._whitening) is not None:
             white_step, white_change = step @ whitening.root, whitening.inverse @ change
             self._evidence += log_cosine(white_step, white_change) - log_cosine(step, change)
-            if self._evidence < -tuning.EVIDENCE_AGAINST_WHITENING:
+            if self._evidence < -self._settings.evidence_against_whitening:
                 self._whitening, self._pairs = None, 0
             else:
                 step, change = white_step, white_change
@@ -77,6 +84,9 @@ class Metric:
         self._steps[slot], self._changes[slot] = step, change
         self._pairs += 1
         return True
+
+    def lengthen_steps(self, factor: float) -> None:
+        self.scale = min(max(self.scale * factor, 1e-100), 1e100)
 
     def factorise(self, free: Floats) -> None:
         """Build J for the variables with `free[j] == 1`, or for all of them if `free` is empty."""
@@ -116,7 +126,9 @@ class Metric:
         if self._pairs and self._whitening is None and is_linear.any():
             last = (self._pairs - 1) % len(steps)
             scale = norm(steps[last] * ~is_linear) / norm(self._changes[last]) or scale
-            stretch = np.where(is_linear, math.sqrt(tuning.LINEAR_SCALE * self.scale / scale), 1.0)
+            stretch = np.where(
+                is_linear, math.sqrt(self._settings.linear_scale * self.scale / scale), 1.0
+            )
             steps = steps[: self._pairs] / stretch
         factors = _factorise(
             steps, self._changes, self._pairs, ALL_FREE, scale, self._lefts, self._rights

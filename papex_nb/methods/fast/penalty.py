@@ -4,7 +4,7 @@ import numpy as np
 
 from papex_nb._arrays import Floats, Ints
 from papex_nb._jit import kernel
-from papex_nb.methods.fast import tuning
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point, resolution
 
 
@@ -15,12 +15,13 @@ class Penalty:
     `weight` is above the sum of multiplier_i / scale_i.
     """
 
-    def __init__(self, most_cuts: int) -> None:
+    def __init__(self, settings: Settings, dimension: int) -> None:
+        self._settings = settings
         self.weight = self.allowance = 0.0
         self.horizon = np.inf  # A constraint that is slack by a longer distance is not cut.
         self.scales = self._scaled_at = np.empty(0)  # The second holds the constraints' values.
         self.active: Ints = np.empty(0, dtype=np.int64)
-        self.most_cuts = most_cuts
+        self.most_cuts = max(min(2 * dimension + 8, settings.store_floats // (4 * dimension)), 8)
 
     def __call__(self, point: Point) -> float:
         return point.value + self.weight * self.violation(point)
@@ -38,6 +39,22 @@ class Penalty:
         self.active, needed = _activate(constraints, multipliers, self.scales)
         return needed
 
+    def follow(self, center: Point, multipliers: Floats) -> float:
+        """Become exact for a direction's multipliers. Return the penalty term at its centre."""
+        needed = self.activate(center.functions[1:], multipliers[1:])
+        wanted = max(self._settings.penalty_margin * needed, center.norms[0])
+        self.weight = max(wanted, (wanted + self.weight) / 2)
+        return self.weight * self.violation(center)
+
+    def set_weight(self, weight: float) -> None:
+        self.weight = weight
+
+    def allow(self, violation: float) -> None:
+        self.allowance = violation
+
+    def look_ahead(self, distance: float) -> None:
+        self.horizon = distance
+
     def rescale(self, point: Point) -> None:
         if len(self.scales) < len(point.constraints):  # Until it is cut, a constraint is typical.
             norms = point.norms[1:]
@@ -46,7 +63,7 @@ class Penalty:
             self.scales = np.full(len(point.constraints), 1 / typical)
             self._scaled_at = np.full(len(point.constraints), np.inf)
         cuts = point.functions, point.values, point.norms
-        _rescale(*cuts, self.scales, self._scaled_at, tuning.RESCALE)
+        _rescale(*cuts, self.scales, self._scaled_at, self._settings.rescale)
 
     def change_units(self, point: Point) -> None:
         """Measure the constraints anew in other units of the variables, and keep their weights."""
@@ -65,7 +82,9 @@ class Penalty:
         if not len(constraints):
             return self.active
         active = len(self.active)
-        count = max(min(active + max(active, tuning.LEAST_EXTRA_CUTS), self.most_cuts), active + 1)
+        count = max(
+            min(active + max(active, self._settings.least_extra_cuts), self.most_cuts), active + 1
+        )
         count = min(count, 2 * self.most_cuts)  # The store has room for no more.
         scales = self.scales if len(self.scales) else np.ones(len(constraints))
         scaled, near = _nearby(constraints, scales, self.allowance, self.horizon, self.active)

@@ -6,24 +6,26 @@ then a billionth too, and the proof's slope goes on falling as the gradient woul
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from papex_nb._arrays import Ints
+from papex_nb._arrays import Floats, Ints
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction
 from papex_nb.methods.fast.secant import Secant, secant
-from papex_nb.methods.fast.termination import Termination
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point, Weights
 
 
 class Blend:
     """A weighted mean of points' cuts, of the objective and the active constraints."""
 
-    def __init__(self, center: Point, active: Ints) -> None:
+    _direction: Direction
+    length: float  # Of the latest probe, in steps.
+
+    def __init__(self, settings: Settings, center: Point, active: Ints) -> None:
+        self._settings, self._least_residual, self._waited = settings, math.inf, 0
         self.center, self._functions = center, np.append(center.functions[0], active)
         self._points, self._shares = [center], np.ones(1)
         # It stands in for the centre. The constraints hold there but for rounding, so they are 0.
@@ -34,18 +36,35 @@ class Blend:
             center, functions=self._functions, values=values, sizes=0 * values, **cuts
         )
 
-    @property
-    def size(self) -> int:
-        """The floats that it keeps alive."""
-        return sum(point.gradients.size for point in self._points)
-
     def _places(self, point: Point) -> Ints:
         return np.searchsorted(point.functions, self._functions)
 
-    def is_cut_at(self, probe: Point) -> bool:
-        return bool(np.isin(self._functions, probe.functions).all())
+    def next_x(self, run: Run, direction: Direction) -> Floats | None:
+        """Return None once the proof's slope has stopped falling."""
+        settings, self._waited = self._settings, self._waited + 1
+        if direction.residual < self._least_residual / 2:
+            self._least_residual, self._waited = direction.residual, 0
+        floats = sum(point.gradients.size for point in self._points)
+        if self._waited > settings.blending_patience or floats > settings.blended_floats:
+            return None
+        length = _probe_length(run, self.center, direction, settings.probe_rise)
+        self._direction, self.length = direction, length
+        return (
+            run.inside(self.center.x + length * direction.step) if 2 < length < math.inf else None
+        )
 
-    def add(self, probe: Point, share: float) -> None:
+    def take(self, run: Run, probe: Point) -> Secant | None:
+        """Give a probe its weight, and return its secant. None if it is of no use."""
+        if not np.isin(self._functions, probe.functions).all():
+            return None
+        step = secant(self.point, probe, self._direction, run.region, self._settings)
+        slope, bend = -float(self._direction.gradient @ step.move), float(step.change @ step.move)
+        if not 0 < slope < bend:
+            return None
+        self._add(probe, slope / bend)  # That ends the step at the least of its parabola.
+        return step
+
+    def _add(self, probe: Point, share: float) -> None:
         gradients = self.point.gradients
         gradients = gradients + share * (probe.gradients[self._places(probe)] - gradients)
         norms = np.linalg.norm(gradients, axis=1)
@@ -66,45 +85,11 @@ class Blend:
         )
 
 
-def refines(
-    run: Run, termination: Termination, blend: Blend,
-    direction_at: Callable[[Point], Direction | None],
-    learn: Callable[[Point, Secant, float], None],
-) -> bool:  # fmt: skip
-    """Go on until the proof solves the problem (True), or its slope stops falling (False)."""
-    center, least, waited = blend.center, math.inf, 0
-    if center.violation > run.tol or run.problem._gradients_are_estimated:
-        return False
-    while (direction := direction_at(blend.point)) is not None:
-        is_close = termination.is_close(blend.point, direction, 0.0)
-        if is_close and termination.solves(center, blend.weights(direction)):
-            return True
-        waited += 1
-        if direction.residual < least / 2:
-            least, waited = direction.residual, 0
-        if waited > tuning.BLENDING_PATIENCE or blend.size > tuning.BLENDED_FLOATS:
-            break
-        if not 2 < (length := _probe_length(run, center, direction)) < math.inf:
-            break
-        probe = run.oracle.evaluate(run.inside(center.x + length * direction.step))
-        if probe is None or not blend.is_cut_at(probe):
-            break
-        step = secant(blend.point, probe, direction, run.region)
-        slope, bend = -float(direction.gradient @ step.move), float(step.change @ step.move)
-        if not 0 < slope < bend:
-            break
-        blend.add(probe, slope / bend)  # That ends the step at the least of its parabola.
-        learn(probe, step, length)
-        run.history.count("metric_steps")
-        run.end_step(run.best)
-    return False
-
-
-def _probe_length(run: Run, center: Point, direction: Direction) -> float:
+def _probe_length(run: Run, center: Point, direction: Direction, tolerances: float) -> float:
     """Return it in steps: to where the model has risen enough, or half way to another bound."""
     step, x, region = direction.step, center.x, run.region
     if not (curvature := -float(direction.gradient @ step)) > 0:
         return 0.0
     rooms = np.where(step > 0, region.upper - x, x - region.lower) / np.abs(step)
-    rise = tuning.PROBE_RISE * run.allowed_gap(center)
+    rise = tolerances * run.allowed_gap(center)
     return min(math.sqrt(2 * rise / curvature), rooms[rooms > 1].min(initial=math.inf) / 2)

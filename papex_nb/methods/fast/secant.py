@@ -1,15 +1,14 @@
 """What a step shows about the Lagrangian: its curvature, and whether it is smooth."""
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from papex_nb._arrays import Floats, Ints
 from papex_nb._jit import vector_kernel
-from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point
 from papex_nb.region import Region
 
@@ -21,9 +20,11 @@ class Secant(NamedTuple):
     skew: float  # The error of the trapezoid rule, over the bend: 0 for a quadratic, 1/2 at most.
 
 
-def secant(center: Point, trial: Point, direction: Direction, region: Region) -> Secant:
+def secant(
+    center: Point, trial: Point, direction: Direction, region: Region, settings: Settings
+) -> Secant:
     """The trial point is cut by every active constraint, so both Lagrangians are known."""
-    balanced = tuning.LARGEST_RESIDUAL * center.norms[0]
+    balanced = settings.largest_residual * center.norms[0]
     trust = balanced / direction.residual if direction.residual > balanced else 1.0
     if not trust:  # With a flat objective only the multipliers' proportions mean anything.
         trust = 1 / (direction.multipliers[1:].sum() or 1.0)
@@ -42,26 +43,30 @@ def secant(center: Point, trial: Point, direction: Direction, region: Region) ->
 class Smoothness:
     """Decides whether quasi-Newton steps still pay."""
 
-    def __init__(self, patience: int, tol: float) -> None:
-        self._patience, self._tol = patience, tol
-        self._kinks: deque[bool] = deque(maxlen=tuning.WATCHED_STEPS)
+    def __init__(self, settings: Settings, patience: int, tol: float) -> None:
+        self._settings, self._patience, self._tol = settings, patience, tol
+        self._kinks: list[bool] = []
         self._residual, self._predicted = math.inf, 0.0
         self._waited = self._collapsed = self._recent_wait = self._steps = self._halvings = 0
         self._is_quadratic = True  # As far as any trial point has shown.
 
+    def change_accuracy(self, tol: float) -> None:
+        self._tol = tol
+
     def watch(self, step: Secant, value: float) -> None:
         if step.bend > max(1e-12 * abs(value), 1e-3 * self._tol):  # Else the skew is rounding.
-            self._kinks.append(step.skew > tuning.SKEW)
-            self._is_quadratic &= step.skew < tuning.QUADRATIC_SKEW
+            self._kinks.append(step.skew > self._settings.skew)
+            del self._kinks[: -self._settings.watched_steps]
+            self._is_quadratic &= step.skew < self._settings.quadratic_skew
 
     @property
     def is_slow(self) -> bool:
         """Whether the steps are smooth, and yet leave room for better scales."""
-        is_brisk = self._halvings >= tuning.BRISK * self._steps
+        is_brisk = self._halvings >= self._settings.brisk * self._steps
         return not (is_brisk or any(self._kinks)) and self._predicted > self._tol
 
     def watch_refused(self, step: Secant) -> None:
-        self._is_quadratic &= not step.skew >= tuning.QUADRATIC_SKEW
+        self._is_quadratic &= not step.skew >= self._settings.quadratic_skew
 
     def holds(self, residual: float, predicted: float, is_minute: bool) -> bool:
         """Take in the next direction's residual and predicted decrease.
@@ -75,16 +80,16 @@ class Smoothness:
             self._recent_wait = max(self._recent_wait * 3 // 4, self._waited)
             self._waited = self._collapsed = 0
             return True
-        if is_minute and self._waited > tuning.LAST_PATIENCE + self._recent_wait:
+        if is_minute and self._waited > self._settings.last_patience + self._recent_wait:
             return False
         self._predicted = max(self._predicted, predicted)
         self._waited += 1
         self._collapsed = (
-            self._collapsed + 1 if predicted < tuning.COLLAPSE * self._predicted else 0
+            self._collapsed + 1 if predicted < self._settings.collapse * self._predicted else 0
         )
         return (
-            sum(self._kinks) < tuning.KINKS
-            and (self._collapsed < tuning.COLLAPSED_STEPS or self._is_quadratic)
+            sum(self._kinks) < self._settings.kinks
+            and (self._collapsed < self._settings.collapsed_steps or self._is_quadratic)
             and self._waited < self._patience
         )
 

@@ -14,9 +14,7 @@ _LEAST_DIMENSION, _LEAST_VARIABLES_PER_ROW = 1000, 4
 _LEAST_EIGENVALUE = 1e-4
 
 
-def in_span(
-    metric: Metric, rows: Halfspaces, objective: int, deadline: float = math.inf
-) -> Nearest | None:
+def in_span(metric: Metric, rows: Halfspaces, objective: int) -> Nearest | None:
     """Find the step without a copy of the rows, or return None if that is unsafe or no gain."""
     count, dimension = rows.gradients.shape
     if count < 3 or dimension < max(_LEAST_DIMENSION, _LEAST_VARIABLES_PER_ROW * count):
@@ -30,7 +28,7 @@ def in_span(
     slacks = (rows.slacks + gram[objective])[used] / norms  # At the step that meets no row.
     coordinates = np.ascontiguousarray(np.linalg.cholesky(cosines), dtype=np.float64)
     reduced = Halfspaces(coordinates, slacks, np.ones(len(used)), rows.roles[used])
-    solver = ActiveSet(len(used), len(used), deadline)
+    solver = ActiveSet(len(used), len(used))
     verdict, _, shares = solver.pivot(reduced, np.zeros(len(used)), math.inf)
     if verdict != pivoting.FOUND:
         return None

@@ -6,36 +6,62 @@ slope there is not zero, so on one side of that point or the other a cut lies ab
 
 import numpy as np
 
-from papex_nb._arrays import norm
+from papex_nb._arrays import Floats, norm
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.core.stops import Contradicted, Stop
-from papex_nb.methods.fast import tuning
+from papex_nb.methods.core.stops import contradicted
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point, worst_contradiction
-from papex_nb.projection.halfspaces import OutOfTime, ProjectionFailed
+from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.result import Status
 
+_SIDES = (1.0, -1.0)
+_STILL_BETWEEN = 0.25  # Probes serve again if the solution has moved by this share of their step.
 
-def spot_check(run: Run, center: Point, length: float, *, stored: bool) -> None:
-    """Hold the stored cuts, or else the centre's, against two points on opposite sides of it."""
-    x = center.x
-    direction = np.random.default_rng(0).standard_normal(len(x))
-    direction /= norm(direction)
-    for side in (1.0, -1.0):
-        try:
-            probe = run.oracle.evaluate(
-                run.inside(x + side * tuning.SPOT_STEP * (length or 1.0) * direction)
-            )
-        except (Stop, OutOfTime, ProjectionFailed):  # A limit is reached. The proof stands.
-            return
-        if probe is None:
-            continue
-        if stored:
-            level_set = run.level_set
-            level_set.recenter(probe.x)
-            cut = level_set.store.worst_contradiction(level_set.cut_slots, probe)
+
+class SpotCheck:
+    """It holds the stored cuts, or else the solution's, against a point on each side of that."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._step = settings, 0.0
+        self._center: Point | None = None
+        self._probes: list[Point | None] = []
+
+    def begin(self, run: Run, length: float) -> None:
+        center, last = run.best.in_units(run.units).without_gradients(), self._center
+        if last is None or last.units is not run.units:
+            is_between = False
         else:
-            cut = worst_contradiction(center, probe)
-        if cut and cut.excess > tuning.SPOT_EXCESS * run.allowed_gap(center):
-            stop = Contradicted(cut)
-            if stop.status is Status.not_convex:
+            is_between = norm(center.x - last.x) <= _STILL_BETWEEN * self._step
+        if not is_between:
+            self._center, self._probes = center, []
+            self._step = self._settings.spot_step * (length or 1.0)
+
+    def next_x(self, run: Run, stored: bool) -> Floats | None:
+        assert self._center is not None
+        if len(self._probes) == len(_SIDES):
+            for probe in self._probes:
+                self._hold_cuts_against(run, probe, stored)
+            return None
+        direction = np.random.default_rng(0).standard_normal(len(self._center.x))
+        direction /= norm(direction)
+        try:
+            return run.inside(self._center.x + _SIDES[len(self._probes)] * self._step * direction)
+        except ProjectionFailed:  # The proof stands.
+            return None
+
+    def take(self, run: Run, probe: Point | None, stored: bool) -> None:
+        self._probes.append(probe and probe.without_gradients())
+        if len(self._probes) < len(_SIDES):
+            self._hold_cuts_against(run, probe, stored)
+
+    def _hold_cuts_against(self, run: Run, probe: Point | None, stored: bool) -> None:
+        if probe is None:
+            return
+        center = run.best.in_units(run.units)
+        cut = (
+            run.level_set.contradiction_at(probe) if stored else worst_contradiction(center, probe)
+        )
+        if cut and cut.excess > self._settings.spot_excess * run.allowed_gap(center):
+            stop = contradicted(cut)
+            if stop.ending.status is Status.not_convex:
                 raise stop

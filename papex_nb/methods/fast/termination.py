@@ -16,34 +16,40 @@ from papex_nb.methods.core.proof import (
 )
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Stop
-from papex_nb.methods.fast import tuning
 from papex_nb.methods.fast.direction import Direction
-from papex_nb.methods.fast.examination import Examined, Examiner
-from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.methods.fast.examination import Examined, Examiner, Slopes, in_run_units
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point, Weights
-from papex_nb.reach import ROUNDING_SHARE, Reach
+from papex_nb.reach import ROUNDING_SHARE
 from papex_nb.result import Status
 
 
 class Termination:
-    def __init__(self, run: Run, penalty: Penalty) -> None:
-        self._run, self._penalty, self._examiner = run, penalty, Examiner(run)
+    def __init__(self, run: Run, settings: Settings) -> None:
+        self._settings, self._examiner = settings, Examiner(run, settings)
         self._best_short_proof: Proof | None = None  # It reaches far enough, and misses otherwise.
-        self._latest: Reach | None = None
+        self._latest: Slopes | None = None
         self._looks = 0  # By `is_close`, since that proof was added up.
+
+    def watch(self, run: Run, point: Point) -> None:
+        self._examiner.witnesses.watch(run, point)
+
+    def change_accuracy(self) -> None:
+        self._best_short_proof = self._latest = None
 
     @property
     def has_reached(self) -> bool:
         """Whether some proof has reached far enough, if only with a larger gap."""
         return self._best_short_proof is not None
 
-    def is_close(self, center: Point, direction: Direction, predicted: float) -> bool:
-        """A cheap test of a quasi-Newton direction, which spares most calls of `solves`."""
-        run, region, residual = self._run, self._run.region, direction.residual
+    def is_close(self, run: Run, center: Point, direction: Direction, predicted: float) -> bool:
+        """A cheap test of a quasi-Newton direction, which spares most calls of `solution_proof`."""
+        region, residual = run.region, direction.residual
         if center.violation > run.tol or predicted > 10 * (tol := run.allowed_gap(center)):
             return False
-        if run.problem._gradients_are_estimated and (
-            residual <= self.noise(center, direction) or predicted <= tuning.NOISE * tol
+        if run.problem.is_estimated and (
+            residual <= gradient_noise(run, center, direction)
+            or predicted <= self._settings.noise * tol
         ):
             return True
         if region.has_ball:
@@ -53,60 +59,53 @@ class Termination:
             if (residual / largest_unit) ** 2 <= 2 * modulus * tol:
                 return True
         self._looks += 1
-        if self._latest is not None and self._looks < tuning.LOOKS_AT_ONE_STEEPNESS:
-            steepness = 2 * self._examiner.in_run_units(self._latest.steepness)
+        if self._latest is not None and self._looks < self._settings.looks_at_one_steepness:
+            steepness = 2 * in_run_units(run, self._latest.steepness)
         else:
             steepest = (
-                self._examiner.witnesses.longest_gradient() + direction.multipliers @ center.norms
+                self._examiner.witnesses.longest_gradient(run)
+                + direction.multipliers @ center.norms
             )
             steepness = np.array([steepest + direction.row_weights @ run.domain_rows.lengths])
         ends = region.outer_lower, region.outer_upper
         return _fall(center.x, direction.gradient, *ends, ROUNDING_SHARE * steepness) <= tol
 
-    def noise(self, center: Point, direction: Direction) -> float:
-        """Return the rounding in the Lagrangian's latest gradient, if that is an estimate."""
-        run = self._run
-        if not run.problem._gradients_are_estimated:
-            return 0.0
-        error = run.problem._gradient_error(center.functions, direction.multipliers)
-        return norm(error if run.units is None else error * run.units)
+    def solution_proof(
+        self, run: Run, center: Point, weights: Weights, allowance: float, attainable: float = 0.0
+    ) -> Proof | None:
+        """Return the proof, if these weights show `center` to be a solution.
 
-    def solves(self, center: Point, weights: Weights, attainable_gap: float = 0.0) -> bool:
-        """If these weights show `center` to be a solution, conclude the run with them.
-
-        A proof that reaches far enough is kept even if its gap is only the attainable one.
+        One that reaches far enough is remembered even if its gap is only the attainable one.
         """
-        run, tol, self._latest = self._run, self._run.allowed_gap(center), None
-        self._looks = 0
+        tol, self._latest, self._looks = run.allowed_gap(center), None, 0
         if center.violation > run.tol:
-            return False
-        found = self._reaching(center, weights, 0.0, tol)
-        if found is None and (widest := max(attainable_gap, run.noise)) > tol:
-            found = self._reaching(center, weights, tol, widest)
+            return None
+        found = self._reaching(run, center, weights, 0.0, tol)
+        if found is None and (widest := max(attainable, run.noise)) > tol:
+            found = self._reaching(run, center, weights, tol, widest)
         if found is None:
-            return False
+            return None
         proof, (certificate, _, _), reach = found
         gap = proof.gap
         if self._best_short_proof is None or gap <= max(tol, self._best_short_proof.gap):
             self._best_short_proof = proof
         if gap > tol or (proof.distance < math.inf and reach.outright_rounding() < tol / 4):
-            return False
+            return None
         # A small violation of a constraint in small units can buy a large fall below f*.
         of_constraints = certificate.functions >= 0
-        excess = center.constraints[certificate.functions[of_constraints]] - self._penalty.allowance
+        excess = center.constraints[certificate.functions[of_constraints]] - allowance
         if certificate.weights[of_constraints] @ np.maximum(excess, 0.0) > tol:
-            return False
-        run.incumbent.conclude(proof)
-        return True
+            return None
+        return proof
 
     def _reaching(
-        self, center: Point, weights: Weights, least: float, most: float
+        self, run: Run, center: Point, weights: Weights, least: float, most: float
     ) -> Examined | None:
         """Return a proof that reaches far enough with a gap of at most `most`, if they are one."""
         proof = Proof(center, weights, most, math.inf, is_conclusive=True)
-        if (found := self._examiner.examine(proof, center.value - most, most)) is None:
+        if (found := self._examiner.examine(run, proof, center.value - most, most)) is None:
             return None
-        self._latest = reach = found.reach
+        reach, self._latest = found.reach, Slopes.of(found.reach)
         if (gap := center.value - reach.minorant.least_outright()) <= most:
             return found._replace(proof=replace(found.proof, gap=gap))
         if (base := center.value - reach.least) > most:
@@ -114,38 +113,33 @@ class Termination:
         gap = (max(base, least) + most) / 2  # Half of what is left buys distance.
         if not (distance := reach.distance_for(center.value - gap)):
             return None
-        proof = self._examiner.with_witnesses(found, most)
+        proof = self._examiner.with_witnesses(run, found, most)
         return found._replace(proof=replace(proof, gap=gap, distance=distance))
 
-    def solves_after_stall(self) -> bool:
-        """Conclude with the best proof that reaches far enough. Say whether it is within tol."""
-        run = self._run
-        for candidate in reversed(list(run.incumbent.candidates)):
+    def best_proof(self, run: Run, allowance: float) -> Proof | None:
+        """After a stall, return the proof of least gap among those that reach far enough."""
+        for candidate in reversed(run.incumbent.candidates):
             if self.has_reached:
                 break
-            if self.solves(run.best, candidate.weights):
-                return True
-        if (proof := self._best_short_proof) is None:
-            return False
-        self._run.incumbent.conclude(proof)
-        return proof.gap <= self._run.allowed_gap(proof.center)
+            if proof := self.solution_proof(run, run.best, candidate.weights, allowance):
+                return proof
+        return self._best_short_proof
 
-    def neglected_variables(self) -> Floats | None:
-        return None if self._latest is None else self._examiner.neglected_variables(self._latest)
+    def neglected_variables(self, run: Run) -> Floats | None:
+        return self._latest and self._examiner.neglected_variables(run, self._latest)
 
-    def check_infeasible(self, center: Point, weights: Weights) -> float:
+    def check_infeasible(self, run: Run, center: Point, weights: Weights) -> float:
         """Stop if the constraints' cuts exclude every point. Return the violation they prove."""
-        run = self._run
         proof = Proof(center, weights, math.nan, math.nan, kind="infeasibility")
-        if (found := self._examiner.examine(proof, np.finfo(float).tiny, run.tol)) is None:
+        if (found := self._examiner.examine(run, proof, np.finfo(float).tiny, run.tol)) is None:
             return 0.0
         if found.reach.minorant.height > 0:
-            self._latest = found.reach
+            self._latest = Slopes.of(found.reach)
         if (claim := infeasibility_claim(found.proof, found.reach)) is None:
             return 0.0
         if -claim.gap <= 0.9 * run.tol or (
-            run.problem._gradients_are_estimated
-            and -claim.gap <= tuning.DOUBT_OF_DIFFERENCES * _mean_constraint_size(weights)
+            run.problem.is_estimated
+            and -claim.gap <= self._settings.doubt_of_differences * _mean_constraint_size(weights)
         ):
             return -claim.gap
         if claim.distance < math.inf and found.reach.outright_rounding() < -claim.gap / 4:
@@ -159,6 +153,14 @@ class Termination:
             f"{further} The certificate's functions are the constraints in conflict: check their "
             "signs, or relax one.",
         )
+
+
+def gradient_noise(run: Run, center: Point, direction: Direction) -> float:
+    """Return the rounding in the Lagrangian's latest gradient, if that is an estimate."""
+    if not run.problem.is_estimated:
+        return 0.0
+    error = run.problem.gradient_error(center.functions, direction.multipliers)
+    return norm(in_run_units(run, error))
 
 
 def _mean_constraint_size(weights: Weights) -> float:

@@ -8,7 +8,7 @@ from papex_nb._arrays import Floats
 from papex_nb._jit import vector_kernel
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Stop
-from papex_nb.methods.fast import tuning
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point
 from papex_nb.result import Status
 
@@ -19,21 +19,25 @@ _BESIDE = 1e-12  # A share of x that its rounding cannot explain.
 class Travel:
     """Its measures are those of the centre that it last observed."""
 
-    def __init__(self, run: Run, start: Point) -> None:
-        self._run, self._start, self._start_value = run, start.given_x, start.value
-        self._start_size = max(float(np.abs(self._start).max()), 1.0)
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self.length = 0.0  # From the origin or the start, whichever is more, in the run's units.
         self.moved = 0.0  # From the start.
         self.distance = 0.0  # For which a gap is stated if the run ends early.
-        self.observe(start)
+        self.far_point: Point | None = None  # It would show unboundedness, if it were feasible.
 
-    def observe(self, center: Point, horizon: float = tuning.UNBOUNDED_NORM) -> None:
-        run, units = self._run, _OWN_UNITS if center.units is None else center.units
+    def begin(self, run: Run) -> None:
+        self._start, self._start_value = run.best.given_x, run.best.value
+        self._start_size = max(float(np.abs(self._start).max()), 1.0)
+        self.observe(run, run.best)
+
+    def observe(self, run: Run, center: Point, horizon: float | None = None) -> None:
+        units = _OWN_UNITS if center.units is None else center.units
         length, self.moved, size, travel, rise = _survey(
             center.x, center.gradients[0], self._start, units
         )
         self.length = max(length, self.moved)
-        self.distance = tuning.LENGTHS * (max(size, travel) or 1.0)
+        self.distance = self._settings.lengths * (max(size, travel) or 1.0)
         if modulus := run.problem.modulus:
             terms = (center.value, rise, modulus / 2 * travel**2, -self._start_value)
             if sum(terms) > 1e-8 * sum(map(abs, terms)) + 0.1 * run.allowed_gap(center):
@@ -42,35 +46,46 @@ class Travel:
                     f"The objective curves less than modulus={modulus:.3g} promises. Check the "
                     "gradient against finite differences, and lower the modulus or leave it out.",
                 )
-        elif size > horizon * self._start_size:
-            self._check_unbounded(center, rise, horizon * self._start_size)
+        elif size > (far := (horizon or self._settings.unbounded_norm) * self._start_size):
+            self._check_unbounded(run, center, rise, far)
 
-    def _check_unbounded(self, center: Point, rise: float, far: float) -> None:
+    def _check_unbounded(self, run: Run, center: Point, rise: float, far: float) -> None:
         """`rise` is what the centre's own slope would add on the way back to the start."""
-        region, x = self._run.problem._region, center.given_x
+        region, x = run.problem.region, center.given_x
         is_open = np.isinf(np.where(x > 0, region.outer_upper, region.outer_lower))
         if region.has_ball or np.linalg.norm(x[is_open]) <= far:
             return
-        is_falling = rise > tuning.STILL_FALLING * (self._start_value - center.value) > 0
-        if is_falling and (center := self._feasible_beside(center)).violation <= self._run.tol:
-            self._run.incumbent.move_to(center)
+        if rise > self._settings.still_falling * (self._start_value - center.value) > 0:
+            self.judge_far_point(run, center)
+            self.far_point = center
+
+    def beside_far_point(self, run: Run) -> Floats | None:
+        """So far out, rounding alone violates constraints. Try a point just inside all of them."""
+        center = self.far_point
+        assert center is not None
+        values, gradients = center.values[1:], center.gradients[1:]
+        rounding = _BESIDE * (np.abs(gradients) @ np.abs(center.x))
+        if not (values > run.tol + rounding).any():
+            is_near = (values > -rounding) & (norms := center.norms[1:]).astype(bool)
+            wanted = -(values + rounding)[is_near] / norms[is_near]
+            move = np.linalg.lstsq(gradients[is_near] / norms[is_near, None], wanted)[0]
+            return run.inside(center.x + move)
+        self.forget_far_point()
+        return None
+
+    def judge_far_point(self, run: Run, point: Point | None) -> None:
+        self.forget_far_point()
+        if point is not None and point.violation <= run.tol:
+            run.incumbent.move_to(point)
             raise Stop(
                 Status.unbounded,
-                f"The objective is still falling, at {center.value:.3g}, at a feasible point "
-                f"{np.linalg.norm(x):.1e} from the origin. Look for a missing constraint or "
-                "a wrong sign; if the optimum really is so far, rescale x.",
+                f"The objective is still falling, at {point.value:.3g}, at a feasible point "
+                f"{np.linalg.norm(point.given_x):.1e} from the origin. Look for a missing "
+                "constraint or a wrong sign; if the optimum really is so far, rescale x.",
             )
 
-    def _feasible_beside(self, center: Point) -> Point:
-        """So far out, rounding alone violates constraints. Try a point just inside all of them."""
-        run, values, gradients = self._run, center.values[1:], center.gradients[1:]
-        rounding = _BESIDE * (np.abs(gradients) @ np.abs(center.x))
-        if center.violation <= run.tol or (values > run.tol + rounding).any():
-            return center
-        is_near = (values > -rounding) & (norms := center.norms[1:]).astype(bool)
-        wanted = -(values + rounding)[is_near] / norms[is_near]
-        move = np.linalg.lstsq(gradients[is_near] / norms[is_near, None], wanted)[0]
-        return run.oracle.evaluate(run.inside(center.x + move)) or center
+    def forget_far_point(self) -> None:
+        self.far_point = None
 
 
 @vector_kernel

@@ -8,7 +8,7 @@ import numpy as np
 from papex_nb._arrays import Floats
 from papex_nb.methods.core.proof import Cut, values_at
 from papex_nb.methods.core.run import Run
-from papex_nb.methods.fast import tuning
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point
 from papex_nb.reach import NEARBY, shown_steepness
 
@@ -21,25 +21,24 @@ class Witnesses:
     Where the run will end is not known, so some point should be nearby whatever the ending.
     """
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, run: Run, settings: Settings) -> None:
         self._points: dict[int, Point] = {}
-        self._most_cuts = max(tuning.WITNESS_FLOATS // run.problem.dimension, 2)
+        self._most_cuts = max(settings.witness_floats // run.problem.dimension, 2)
         self._decades = 1 if self._most_cuts > 2 else 3
-        self.watch(run.best)
+        self.watch(run, run.best)
 
-    def watch(self, point: Point) -> None:
-        best = self._run.best
+    def watch(self, run: Run, point: Point) -> None:
+        best = run.best
         difference = abs(point.value - best.value) + abs(point.violation - best.violation)
-        share = difference / (NEARBY * self._run.allowed_gap(best))
+        share = difference / (NEARBY * run.allowed_gap(best))
         decade = min(max(math.log10(share), -9), 6) if share else 7 if point is best else -9
         if len(point.values) > self._most_cuts:
             point = _largest_cuts(point, self._most_cuts)
         self._points[round(decade / self._decades)] = point
 
-    def longest_gradient(self) -> float:
+    def longest_gradient(self, run: Run) -> float:
         """Bound the norm of what the objective's cuts can show, in the run's present units."""
-        self._points = {key: p.in_units(self._run.units) for key, p in self._points.items()}
+        self._points = {key: p.in_units(run.units) for key, p in self._points.items()}
         return max(point.norms[0] for point in self._points.values())
 
     def steepness(self, center: Point, multipliers: Floats, tol: float) -> Floats:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from papex_nb.methods.core.controls import Controls
+from papex_nb.methods.core.direct_run import DirectRun
 from papex_nb.methods.core.domain_entry import into_domain
 from papex_nb.methods.core.outcome import result_of
-from papex_nb.methods.core.run import Controls, Run
-from papex_nb.methods.core.stops import Stop
+from papex_nb.methods.core.run import DEFAULT_TOL
+from papex_nb.methods.core.stops import Ending, Stop
 from papex_nb.methods.paper.lipschitz import StepTrace
 from papex_nb.methods.paper.one_step_plus import one_step, penalised
 from papex_nb.methods.paper.penalty_apex import Apex
@@ -53,14 +55,14 @@ def solve_idealized(
     It is for experiments: a user does not know f*, so `solve` does not offer it.
     """
     penalty, optimal_value, bundle_size, theta, constraint_cuts = inputs
-    run = Run(problem, Controls(max_oracle_calls=max_oracle_calls, callback=callback))
-    run.oracle.cut_by(lambda values: np.argsort(-values, kind="stable")[:constraint_cuts])
+    run = DirectRun(problem, Controls(max_oracle_calls, callback=callback), DEFAULT_TOL)
+    run.choose = lambda values: np.argsort(-values, kind="stable")[:constraint_cuts]
     apex = Apex(run, bundle_size, traced=True, cuts_a_point=1 + constraint_cuts)
     origin = np.zeros(problem.dimension)
     try:
         start = apex.start(into_domain(run, origin))
         idealized_restart(apex, penalty, start, optimal_value, theta, stages=sys.maxsize)
-        status, message = Status.solved, "The penalised objective is down to the optimal value."
+        ending = Ending(Status.solved, "The penalised objective is down to the optimal value.")
     except Stop as stop:
-        status, message = stop.status, stop.message
-    return result_of(run, origin, status, message), [steps for _, steps in apex.traces]
+        ending = stop.ending
+    return result_of(run, origin, ending), [steps for _, steps in apex.traces]

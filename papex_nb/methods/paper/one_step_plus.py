@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from papex_nb._arrays import Floats
-from papex_nb.methods.core.probe import probe_between
-from papex_nb.methods.core.run import Run
+from papex_nb.methods.core.direct_run import DirectRun
+from papex_nb.methods.core.probe import Probe
 from papex_nb.methods.core.stops import stalled_by_rounding
 from papex_nb.methods.paper.lipschitz import StepTrace
 from papex_nb.projection.cuts import Point
@@ -27,7 +27,7 @@ def penalised(penalty: float) -> Merit:
 class Search:
     """The state of Penalty APEX around one centre, at one level."""
 
-    run: Run
+    run: DirectRun
     merit: Merit
     center: Point
     level: float
@@ -98,8 +98,11 @@ def _probe(search: Search, anchor: Point, alpha: float) -> tuple[Point, bool]:
     """Evaluate and cut at the averaged point, or nearer the anchor if it is singular there."""
     merit, anchor_merit = search.merit, search.merit(anchor)
     ceiling = anchor_merit + _LARGEST_RISE * abs(anchor_merit - search.level)
-    probe, shortened = probe_between(
-        search.run, anchor, search.nearest, alpha, lambda point: not merit(point) <= ceiling
-    )
-    search.run.add_cuts(probe, search.center)
-    return probe, shortened
+    run, probe, point = search.run, Probe(anchor, search.nearest, alpha), anchor
+    while (x := probe.next_x(run)) is not None:
+        if (trial := run.evaluate(x)) is not None and merit(trial) <= ceiling:
+            point = trial
+            break
+        probe.shorten(trial)
+    run.add_cuts(point, search.center)
+    return point, probe.shortenings > 0

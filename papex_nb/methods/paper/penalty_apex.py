@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from papex_nb._arrays import Floats
-from papex_nb.methods.core.run import Run
-from papex_nb.methods.core.start import begin
+from papex_nb.methods.core.direct_run import DirectRun
+from papex_nb.methods.core.start import StartSearch
 from papex_nb.methods.paper.lipschitz import StepTrace
 from papex_nb.methods.paper.one_step_plus import Search, one_step, penalised
 from papex_nb.projection.cuts import Point
@@ -14,7 +14,7 @@ from papex_nb.projection.cuts import Point
 class Apex:
     """What all of the paper's algorithms share: a run, the bundle size, and optional traces."""
 
-    run: Run
+    run: DirectRun
     bundle_size: int
     traced: bool = False
     cuts_a_point: int = 2  # The objective's, and that of the largest constraint.
@@ -24,7 +24,8 @@ class Apex:
     def start(self, x: Floats) -> Point:
         # One point more than the bundle: a step's last probe.
         self.run.open_level_set(self.cuts_a_point * (self.bundle_size + 1), x)
-        return begin(self.run, x)
+        self.run.complete(StartSearch(x))
+        return self.run.best
 
     def search(self, penalty: float, center: Point, level: float, trust_radius: float) -> Search:
         """The initialisation of Algorithms 2, 4 and 5: both sequences start at the centre."""

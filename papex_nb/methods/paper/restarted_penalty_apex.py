@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from papex_nb._arrays import Floats, number_between, positive_integer
-from papex_nb.methods.core.run import Run
+from papex_nb.methods.core.direct_run import DirectRun
 from papex_nb.methods.core.stops import Stop, stalled_by_rounding
 from papex_nb.methods.paper.agr_plus import reduce_gap
 from papex_nb.methods.paper.awg_plus import generate_certificate
@@ -57,7 +57,7 @@ class PaperMethod:
             raise ValueError(f'slater_point and objective_floor serve only mu1="{TWO_POINT}"')
         return number_between("mu1", self.mu1)
 
-    def solve(self, run: Run, x0: Floats) -> str:
+    def solve(self, run: DirectRun, x0: Floats) -> str:
         """Run until the stop rule fires, and return the message. Any other end raises Stop."""
         apex = Apex(run, self.bundle_size, self.lipschitz, keep_cuts=self.keep_cuts)
         history = run.history
@@ -121,7 +121,7 @@ class PaperMethod:
 
 
 def _next_unrefuted(
-    run: Run, center: Point, guess: Guess, start: Point, first: Guess
+    run: DirectRun, center: Point, guess: Guess, start: Point, first: Guess
 ) -> tuple[Guess, Point, float]:
     """Line 11. Valid guesses give a gap of at least 0, so a negative one refutes them at once."""
     while True:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from papex_nb._arrays import Floats, as_floats, finite_array
-from papex_nb.methods.core.run import Run
+from papex_nb.methods.core.direct_run import DirectRun
 from papex_nb.methods.paper.one_step_plus import penalised
 from papex_nb.methods.paper.param_adjust import Guess, gradient_gap
 from papex_nb.projection.cuts import Point
@@ -21,7 +21,7 @@ class TwoPoint(NamedTuple):
     slater_point: Floats | None
     objective_floor: float
 
-    def growth_bound(self, run: Run, start: Point) -> float:
+    def growth_bound(self, run: DirectRun, start: Point) -> float:
         """Return a number that is at least mu*, for one more oracle call."""
         if self.slater_point is None:
             penalty = self._exact_penalty(start, "x0, which stands in for slater_point,")
@@ -62,7 +62,7 @@ class TwoPoint(NamedTuple):
             )
         return 2 * max(1.0, float((slater.value - self.objective_floor) / -largest))
 
-    def _polyak_step(self, run: Run, start: Point) -> Floats:
+    def _polyak_step(self, run: DirectRun, start: Point) -> Floats:
         gradient = start.gradients[0]
         square = float(gradient @ gradient)
         length = (start.value - self.objective_floor) / square if square else 0.0
@@ -81,7 +81,7 @@ def two_point(slater_point: ArrayLike | None, objective_floor: float | None) -> 
     return TwoPoint(np.atleast_1d(as_floats("slater_point", slater_point)), floor)
 
 
-def _evaluate(run: Run, x: Floats, name: str) -> Point:
-    if (point := run.oracle.evaluate(x)) is None:
+def _evaluate(run: DirectRun, x: Floats, name: str) -> Point:
+    if (point := run.evaluate(x)) is None:
         raise ValueError(f'mu1="{TWO_POINT}" needs every function to be finite at {name}')
     return point

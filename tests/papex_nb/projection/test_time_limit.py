@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import papex_nb as px
+from papex_nb.clock import OutOfTime, running_until
 from papex_nb.projection import active_set, pivoting
 from papex_nb.projection.active_set import ALL_FREE
-from papex_nb.projection.halfspaces import OutOfTime, ProjectionFailed
+from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.projection.highs import nearest_by_highs
 from tests.papex_nb.projection.subproblems import plain, planted_projection
 
@@ -62,8 +63,8 @@ def test_highs_is_given_the_time_that_is_left(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: clock[0])
     monkeypatch.setattr(highspy.Highs, "run", slow_run)
     halfspaces, planted = planted_projection(0, "generic")
-    with pytest.raises(OutOfTime):
-        nearest_by_highs(halfspaces, 0 * planted, np.inf, ALL_FREE, deadline=0.25)
+    with pytest.raises(OutOfTime), running_until(0.25):
+        nearest_by_highs(halfspaces, 0 * planted, np.inf, ALL_FREE)
     assert limits == [0.25]
 
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import papex_nb as px
-from papex_nb.methods.fast import tuning
-from papex_nb.methods.fast.quasi_newton import QuasiNewton
+from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.domain_rows import DomainRows
 from tests import planted_raw
-from tests.planted import LARGE, outcome, planted
+from tests.planted import LARGE, outcome, planted, solved_with
+
+NO_STORED_CUTS = Settings(copied_floats=0)
 
 
 def require_trustworthy(seeds, **arguments):
@@ -78,20 +79,17 @@ def test_planted_optima_with_a_loose_tolerance():
     require_trustworthy(range(200, 260), tol=1e-2)
 
 
-def test_planted_optima_when_quasi_newton_steps_store_no_cuts(monkeypatch):
-    monkeypatch.setattr(tuning, "COPIED_FLOATS", 0)
-    require_trustworthy(range(700, 800))
+def test_planted_optima_when_quasi_newton_steps_store_no_cuts():
+    require_trustworthy(range(700, 800), settings=NO_STORED_CUTS)
 
 
 @pytest.mark.parametrize("factor", [-1.0, 0.3])
-def test_a_wrong_gradient_is_found_without_stored_cuts(monkeypatch, factor):
-    monkeypatch.setattr(tuning, "COPIED_FLOATS", 0)
+def test_a_wrong_gradient_is_found_without_stored_cuts(factor):
     problem = px.Problem(lambda x: (x @ x, 2 * x + factor * np.roll(x, 1) + 1), dimension=5)
-    assert px.solve(problem, np.arange(5.0)).status == "not_convex"
+    assert solved_with(NO_STORED_CUTS, problem, np.arange(5.0)).status == "not_convex"
 
 
-def test_noise_stalls_a_run_that_has_stored_no_cuts(monkeypatch):
-    monkeypatch.setattr(tuning, "COPIED_FLOATS", 0)
+def test_noise_stalls_a_run_that_has_stored_no_cuts():
     rng = np.random.default_rng(0)
     A = rng.standard_normal((60, 20))
 
@@ -99,13 +97,13 @@ def test_noise_stalls_a_run_that_has_stored_no_cuts(monkeypatch):
         misfit = A @ (x - 1)
         return 1000 + misfit @ misfit + 1e-4 * rng.random(), 2 * misfit @ A
 
-    result = px.solve(px.Problem(noisy, dimension=20))
+    result = solved_with(NO_STORED_CUTS, px.Problem(noisy, dimension=20))
     assert (result.status, result.fun) == ("stalled", pytest.approx(1000, abs=1e-2))
 
 
-def test_planted_optima_with_level_stages_alone(monkeypatch):
-    monkeypatch.setattr(QuasiNewton, "descend", lambda self, center: False)
-    require_trustworthy(range(300, 400), sizes=(1, 2, 5, 10))
+def test_planted_optima_with_level_stages_alone():
+    settings = Settings(takes_metric_steps=False)
+    require_trustworthy(range(300, 400), settings=settings, sizes=(1, 2, 5, 10))
 
 
 def test_planted_optima_with_the_projection_for_large_boxes(monkeypatch):

@@ -8,8 +8,9 @@ import pytest
 
 import papex_nb as px
 from experiments.qcqp.instances import active_instance
+from papex_nb.methods.core.controls import Controls
+from papex_nb.methods.core.direct_run import DirectRun
 from papex_nb.methods.core.proof import transfer
-from papex_nb.methods.core.run import Controls, Run
 from papex_nb.methods.paper.agr_plus import reduce_gap
 from papex_nb.methods.paper.awg_plus import generate_certificate
 from papex_nb.methods.paper.idealized_restart import idealized_restart
@@ -27,7 +28,7 @@ class Case:
         instance, self.optimum = active_instance(m=30, active=6, seed=seed, n=20)
         self.problem = px.SharedBasisQCQP(*instance)
         self.penalty = 2 * self.optimum.multipliers.sum()
-        self.apex = Apex(Run(self.problem, Controls()), bundle_size, traced=True)
+        self.apex = Apex(DirectRun(self.problem, Controls(), 1e-6), bundle_size, traced=True)
         self.start = self.apex.start(np.zeros(20))
 
     def gap(self, point):

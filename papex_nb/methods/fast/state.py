@@ -1,0 +1,104 @@
+"""All that the default method knows, as records of arrays and scalars, and the phase it is in.
+
+Each record is written only by the module that defines it. No record refers to the problem or to a
+function, so a state can be saved between any two phases.
+"""
+
+from enum import Enum, auto
+
+from papex_nb._arrays import Floats
+from papex_nb.methods.core.excuses import NoiseCheck
+from papex_nb.methods.core.outcome import GapTracker
+from papex_nb.methods.core.run import Run
+from papex_nb.methods.core.start import StartSearch
+from papex_nb.methods.core.stops import Ending
+from papex_nb.methods.fast.calibration import Probing
+from papex_nb.methods.fast.cut_keeper import CutKeeper
+from papex_nb.methods.fast.descent import Descent
+from papex_nb.methods.fast.legacy import Legacy
+from papex_nb.methods.fast.levels import Levels
+from papex_nb.methods.fast.line_search import LineSearch
+from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.methods.fast.quasi_newton import QuasiNewton
+from papex_nb.methods.fast.refinement import Blend
+from papex_nb.methods.fast.schedule import Schedule
+from papex_nb.methods.fast.settings import DEFAULTS, Settings
+from papex_nb.methods.fast.spot_check import SpotCheck
+from papex_nb.methods.fast.stage import Stage
+from papex_nb.methods.fast.termination import Termination
+from papex_nb.methods.fast.travel import Travel
+from papex_nb.projection.cuts import Point
+
+
+class Phase(Enum):
+    # opening.py
+    SAME_FUNCTIONS = auto()
+    ENTER = auto()
+    START = auto()
+    FIRST_UNITS = auto()
+    # turns.py
+    TURN = auto()
+    END_OF_STEPS = auto()
+    FAR_POINT = auto()
+    # metric_steps.py
+    DIRECTION = auto()
+    CALIBRATION = auto()
+    LINE_SEARCH = auto()
+    REFINEMENT = auto()
+    # level_steps.py
+    STAGE = auto()
+    PROJECTION = auto()
+    PROBE = auto()
+    END_OF_STAGE = auto()
+    # closing.py
+    STALL = auto()
+    SPOT_CHECK = auto()
+    REVIEW = auto()
+    NOISE_CHECK = auto()
+    ENDED = auto()
+
+
+class State:
+    # From the opening.
+    start_search: StartSearch
+    first_ratios: Floats | None
+    termination: Termination
+    keeper: CutKeeper
+    schedule: Schedule
+    steps: QuasiNewton
+    levels: Levels
+    # Each is made for one turn, one step or one ending.
+    descent: Descent
+    probing: Probing
+    line_search: LineSearch
+    blend: Blend
+    stage: Stage
+    ending: Ending
+    noise_check: NoiseCheck
+
+    def __init__(
+        self, run: Run, x0: Floats, settings: Settings = DEFAULTS, *, track_gap: bool = False,
+        legacy: Legacy | None = None,
+    ) -> None:  # fmt: skip
+        self.run, self.x0, self.settings, self.legacy = run, x0, settings, legacy
+        self.phase = Phase.SAME_FUNCTIONS
+        self.asked: Floats | None = None  # The point that waits for its answer, in the run's units.
+        self.is_whole = True  # False within a phase, and so after an error that came in one.
+        self.solved_in: Phase | None = None  # Where a tighter tolerance takes the run up again.
+        self.was_contradicted = False  # Whether a cut above its function ended the run.
+        self.penalty = Penalty(settings, len(x0))
+        self.travel, self.spot_check = Travel(settings), SpotCheck(settings)
+        self.gap_tracker = GapTracker() if track_gap else None
+
+    @property
+    def has_ended(self) -> bool:
+        return self.phase is Phase.ENDED and self.is_whole
+
+    def end_step(self, best: Point) -> None:
+        tracker = self.gap_tracker
+        self.run.end_step(best, tracker.gap_at(self.run, best) if tracker else None)
+
+    def release(self, *names: str) -> None:
+        """Drop records that are done with. In many variables, each point in them is large."""
+        for name in names:
+            vars(self).pop(name, None)
