@@ -20,9 +20,9 @@ from experiments.harness.record import Record, run_key
 from experiments.harness.runner import make_runs, pending_runs
 from experiments.harness.summaries import reference_notice
 from experiments.harness.tables import save_csv
+from experiments.released.bands import released
 from experiments.reproduce import summary
 from experiments.reproduce.judging import Grade, Graded, faults, grade
-from experiments.reproduce.released import released
 
 MOST_LINES = 40
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from experiments.audit.checks import short_name
 from experiments.harness.record import Record
 from experiments.harness.summaries import accurate, stopped
-from experiments.reproduce.released import Ending, Released, ending_of, released
+from experiments.released.bands import Ending, Released, ending_of, released
 
 REFERENCE_ACCURACY = 1e-8  # As the audit proves it. No residual is known any better.
 _RESIDUAL_DIGITS = 1.01  # The bands store three.

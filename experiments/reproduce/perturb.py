@@ -18,7 +18,7 @@ from experiments.harness.record import Record, Settings, run_key
 from experiments.harness.runner import make_runs, pending_runs, report_failures
 from experiments.harness.tables import save_csv
 from experiments.rates.sweeps import TWO_POINT
-from experiments.reproduce.released import FOLDER, as_row, ending_of
+from experiments.released.bands import FOLDER, as_row, ending_of
 from papex_nb._toolkit import EPS, Evaluation, Floats, Oracle
 
 _ULPS = 8  # About what a sum of a hundred terms loses.

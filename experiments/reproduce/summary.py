@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from experiments.harness.experiment import STUDIES
 from experiments.harness.record import Record, Row
 from experiments.published import TABLE_NUMBERS, printed_for, printed_row
+from experiments.released.bands import ending_of
 from experiments.reproduce.judging import Grade, Graded
-from experiments.reproduce.released import ending_of
 
 HEADINGS = ("calls", "paper", "released", "yours", "")
 _TITLES = {"neyman_pearson": "Table 5, NP", "fairness": "Table 5, fair", "schematics": "Figure 2"}

@@ -6,7 +6,7 @@ from experiments.classification.runs import FIRST_GROWTH_GUESSES, OWN_RULE
 from experiments.harness.record import Record, Row
 from experiments.harness.summaries import accurate, grouped, span, stopped
 from experiments.harness.tables import Column, Table
-from experiments.reproduce.released import ending_of, released
+from experiments.released.bands import ending_of, released
 from experiments.sensitivity.plan import SMALL_FIRST_GROWTH
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from experiments.harness.record import Record
+from experiments.released.bands import Ending, Released
 from experiments.reproduce import judging
-from experiments.reproduce.released import Ending, Released
 
 STEADY, RESTLESS = [100] * 4, [100, 102, 98, 110]
 

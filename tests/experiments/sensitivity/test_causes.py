@@ -4,7 +4,7 @@ import numpy as np
 
 from experiments.audit.causes import causes
 from experiments.harness.record import Record
-from experiments.reproduce.released import Ending, Released
+from experiments.released.bands import Ending, Released
 from experiments.sensitivity import early_stops, last_rows
 from papex_nb.result import HISTORY
 

@@ -1,6 +1,6 @@
 """The released runs as far as a comparison needs them, each with what other rounding made of it.
 
-They ship in the package, as `bands/NAME.csv`. `perturb.py` writes those files.
+They ship in the package, as `NAME.csv`. `reproduce/perturb.py` writes those files.
 """
 
 import csv
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from experiments.harness.record import Record, Row
 from experiments.harness.summaries import calls
 
-FOLDER = Path(__file__).with_name("bands")
+FOLDER = Path(__file__).parent
 _OF_EACH_ENDING = ("calls", "residuals", "statuses")
 
 

@@ -1,0 +1,1 @@
+"""The released runs in brief, which an installed package compares its own with."""
