@@ -1,6 +1,8 @@
 """`Solver`: the default method, with a state that outlives a run."""
 
+import copy
 import dataclasses
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,17 +10,25 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from papex_nb._arguments import checked_accuracy, checked_controls, checked_flag, checked_start
+from papex_nb._arguments import (
+    check_problem,
+    checked_accuracy,
+    checked_controls,
+    checked_flag,
+    checked_start,
+)
 from papex_nb._arrays import Floats
 from papex_nb.methods.core.controls import Controls
 from papex_nb.methods.core.run import DEFAULT_TOL, Run
-from papex_nb.methods.core.stops import Ending
 from papex_nb.methods.fast import driver
+from papex_nb.methods.fast.bequest import legacy_of
+from papex_nb.methods.fast.legacy import Legacy
 from papex_nb.methods.fast.resuming import resumed
 from papex_nb.methods.fast.state import State
 from papex_nb.problems.callables import told
 from papex_nb.problems.oracle import Oracle
-from papex_nb.result import Progress, Result
+from papex_nb.result import Progress, Result, Status
+from papex_nb.solver_file import Saved, read_solver, write_solver
 
 
 class Solver:
@@ -32,6 +42,13 @@ class Solver:
         The start, by default the origin.
     tol, rtol : float, default 1e-6 and 0
         The tolerances, as in `solve`.
+    warm_start : Solver, optional
+        A solver of a similar problem, which is left unchanged. Its best point is the default
+        start. Its metric, penalty and scales carry over. Its cuts guide steps, but prove nothing.
+    same_functions : bool, default False
+        Say that only the domain has changed since `warm_start`, so that its cuts from points of
+        the new domain count in proofs. The first oracle call checks that, at its best point, and
+        raises ValueError if a value differs.
     track_gap : bool, default False
         Give the callback, and every row of the history, a proved gap.
 
@@ -59,17 +76,21 @@ class Solver:
         *,
         tol: float = DEFAULT_TOL,
         rtol: float = 0.0,
+        warm_start: "Solver | None" = None,
+        same_functions: bool = False,
         track_gap: bool = False,
     ) -> None:
         start, accuracy = checked_start(problem, x0), checked_accuracy(tol, rtol)
         track_gap = checked_flag("track_gap", track_gap)
-        self._adopt(problem, State(Run(problem, *accuracy), start, track_gap=track_gap))
+        legacy = _legacy(problem, warm_start, checked_flag("same_functions", same_functions))
+        if legacy is not None and x0 is None:
+            start = legacy.best.x
+        state = State(Run(problem, *accuracy), start, track_gap=track_gap, legacy=legacy)
+        self._adopt(problem, Saved(state))
 
-    def _adopt(self, problem: Oracle, state: State) -> None:
-        self._problem, self._state = problem, state
-        self._pause: Ending | None = None  # What ended the latest call of `run`.
-        self._awaits_tell = self._is_running = False
-        self._lock = threading.RLock()
+    def _adopt(self, problem: Oracle, saved: Saved) -> None:
+        self._problem, self._saved = problem, saved
+        self._is_running, self._lock = False, threading.RLock()
 
     def run(
         self,
@@ -123,9 +144,10 @@ class Solver:
         is_last: bool = False,
     ) -> Result:  # fmt: skip
         with self._running(tol, rtol) as state:
-            controls = dataclasses.replace(controls, earlier_calls=state.run.oracle.calls)
-            self._awaits_tell = False
-            self._pause = driver.drive(state, controls, is_last=is_last)
+            if not self._had_ended:
+                controls = dataclasses.replace(controls, earlier_calls=state.run.oracle.calls)
+                self._saved.awaits_tell, self._saved.inherited = False, None
+                self._saved.pause = driver.drive(state, controls, is_last=is_last)
             return self.result()
 
     def result(self) -> Result:
@@ -144,7 +166,8 @@ class Solver:
         True
         """
         with self._reading():
-            return driver.result_so_far(self._state, self._pause)
+            saved = self._saved
+            return copy.deepcopy(saved.inherited) or driver.result_so_far(saved.state, saved.pause)
 
     def ask(self) -> Floats | None:
         """Return the next point to evaluate. It stays the same until `tell` has its answer.
@@ -164,8 +187,8 @@ class Solver:
         True
         """
         with self._running() as state:
-            x = driver.next_point(state)
-            self._awaits_tell = x is not None
+            x = None if self._had_ended else driver.next_point(state)
+            self._saved.awaits_tell = x is not None
             return x
 
     def tell(self, objective: tuple[Any, Any], constraints: tuple[Any, Any] | None = None) -> None:
@@ -196,12 +219,83 @@ class Solver:
         1.0
         """
         with self._running() as state:
-            if not self._awaits_tell or state.asked is None:
+            if not self._saved.awaits_tell or state.asked is None:
                 raise RuntimeError("no point waits for an answer: call ask() before each tell()")
             try:
                 driver.take_answer(state, told(self._problem, objective, constraints))
+                self._saved.inherited = None
             finally:
-                self._awaits_tell = state.asked is not None
+                self._saved.awaits_tell = state.asked is not None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state as a NumPy .npz file, which holds no pickle and no function.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, named exactly so. One that exists is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> import os, tempfile
+        >>> import papex_nb as px
+        >>> solver = px.Solver(px.Problem(lambda x: (x @ x, 2 * x), dimension=2), [3, 4])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result = solver.run(callback=lambda _: solver.save(f"{folder}/run.npz"))
+        ...     os.listdir(folder)
+        ['run.npz']
+        """
+        with self._reading():
+            write_solver(path, self._saved, self.result())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], problem: Oracle) -> "Solver":
+        """Read a solver that `save` wrote. None of your functions is called.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        problem : Problem, QCQP or another problem class of this package
+            The problem that it was solving.
+
+        Returns
+        -------
+        Solver
+            It goes on with exactly the calls that the saved one would have made. If another
+            version of the package saved it, it goes on from the best point, with its cuts.
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged, is not a solver, needs a newer version of the package, or was
+            saved for another problem.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import papex_nb as px
+        >>> problem = px.Problem(lambda x: (x @ x, 2 * x), dimension=2)
+        >>> solver = px.Solver(problem, [3, 4])
+        >>> first = solver.run(max_oracle_calls=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     solver.save(f"{folder}/run.npz")
+        ...     px.Solver.load(f"{folder}/run.npz", problem).run().success
+        True
+        """
+        check_problem(problem)
+        solver = cls.__new__(cls)
+        solver._adopt(problem, read_solver(path, problem))
+        return solver
+
+    def __reduce__(self) -> str:
+        raise TypeError("a Solver cannot be pickled or copied. Use save() and Solver.load().")
+
+    @property
+    def _had_ended(self) -> bool:
+        """Whether another version of the package ended the run, at the present tolerances."""
+        result = self._saved.inherited
+        return result is not None and result.status not in (Status.limit, Status.interrupted)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -223,13 +317,33 @@ class Solver:
                     "this solver is already running: its oracle and its callback may call only "
                     "save() and result()"
                 )
-            run = self._state.run
+            saved, run = self._saved, self._saved.state.run
             accuracy = checked_accuracy(
                 run.tol if tol is None else tol, run.rtol if rtol is None else rtol
             )
             try:
-                self._is_running, self._pause = True, None
-                self._state = resumed(self._state, *accuracy)
-                yield self._state
+                self._is_running, saved.pause = True, None
+                if accuracy != (run.tol, run.rtol):
+                    saved.inherited = None
+                saved.state = resumed(saved.state, *accuracy)
+                yield saved.state
             finally:
                 self._is_running = False
+
+
+def _legacy(problem: Oracle, warm_start: object, same_functions: bool) -> Legacy | None:
+    if warm_start is None:
+        if same_functions:
+            raise ValueError("same_functions=True needs a warm_start, whose functions those are")
+        return None
+    if not isinstance(warm_start, Solver):
+        raise TypeError(
+            f"warm_start must be a Solver, got {type(warm_start).__name__}. To start from a point, "
+            "give it as x0."
+        )
+    if (old := warm_start._problem.dimension) != problem.dimension:
+        raise ValueError(
+            f"warm_start is for {old} variables, and the problem has {problem.dimension}"
+        )
+    with warm_start._reading():
+        return legacy_of(warm_start._saved.state, same_functions)

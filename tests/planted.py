@@ -189,7 +189,8 @@ def planted(seed, sizes=SMALL, smooth=None):
 
 def solved_with(settings, problem, x0=None, tol=1e-6):
     solver = px.Solver(problem, x0, tol=tol)
-    solver._adopt(problem, State(solver._state.run, solver._state.x0, settings))
+    state = solver._saved.state
+    solver._saved.state = State(state.run, state.x0, settings)
     return solver.run(max_oracle_calls=20_000)
 
 

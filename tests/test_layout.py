@@ -9,7 +9,15 @@ import papex_nb
 from tests.import_graph import ImportGraph, inside
 
 # Each list runs from low to high. A part may import only those before it.
-LAYERS = ["problems", "projection", "methods", "solver", "solving", "scipy_interface"]
+LAYERS = [
+    "problems",
+    "projection",
+    "methods",
+    "solver_file",
+    "solver",
+    "solving",
+    "scipy_interface",
+]
 METHOD_LAYERS = ["methods.core", "methods.paper", "methods.fast"]
 
 

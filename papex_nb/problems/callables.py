@@ -90,6 +90,10 @@ class Problem(Oracle):
             )
         return self._objective
 
+    def _has_constraints(self) -> bool | None:
+        """A function may return no values, and `Solver.tell` may give constraints of its own."""
+        return False if self._objective is not None and self._constraints is None else None
+
     def _evaluate(self, x: Floats) -> Evaluation:
         objective = self._require_functions()
         # Each function gets its own x and its output is copied: it may write into or reuse either.

@@ -99,6 +99,9 @@ class Oracle(ABC):
     def _require_functions(self) -> object:  # noqa: B027 (most problems have them)
         """Raise if only `Solver.tell` can give this problem's answers."""
 
+    def _has_constraints(self) -> bool | None:
+        return None
+
     def _values(self, x: Floats) -> tuple[float, Floats]:
         call = self.evaluate(x)
         return call.value, call.constraints

@@ -21,6 +21,8 @@ class ProblemView:
         Some gradient comes from differences or a complex step, so a kink can mislead it.
     is_estimated : bool
         Some gradient comes from differences, so nothing is proved.
+    has_constraints : bool or None
+        None if only an answer can tell.
     """
 
     def __init__(self, oracle: Oracle) -> None:
@@ -29,6 +31,7 @@ class ProblemView:
         self.may_be_wrong = oracle._gradients_may_be_wrong
         self.is_from_values = oracle._gradients_are_from_values
         self.is_estimated = oracle._gradients_are_estimated
+        self.has_constraints = oracle._has_constraints()
 
     def with_relaxed_rows(self, allowances: Floats | None) -> "ProblemView":
         """Return the same problem with the limits of its domain's rows moved out by these."""

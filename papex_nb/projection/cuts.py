@@ -33,6 +33,7 @@ class Point:
     norms: Floats  # Of the gradients.
     sizes: Floats  # Of the terms in each value, with which its rounding scales.
     units: Floats | None = None  # The problem's own x is `units * x`. They are powers of two.
+    is_guide: bool = False  # Of an earlier problem. Its cuts may steer steps, but prove nothing.
 
     def without_gradients(self) -> "Point":
         values = self.value, self.violation, self.constraints, self.functions, self.values
@@ -98,6 +99,10 @@ class Weights(NamedTuple):
     of_cuts: Floats
     of_rows: Floats
 
+    @property
+    def rest_on_guides(self) -> bool:
+        return any(point.is_guide for point in self.points)
+
 
 class CutStore:
     """Cuts in preallocated slots, each as its height at the centre and its gradient."""
@@ -109,12 +114,15 @@ class CutStore:
         self.heights, self.sizes, self.norms = np.zeros((3, capacity))
         self.functions, self.places = np.zeros((2, capacity), dtype=np.int64)
         self.points = np.empty(capacity, dtype=object)
+        self.is_guide = np.zeros(capacity, dtype=np.bool_)
 
     def write(self, slots: Ints, point: Point, center: Floats) -> None:
         # A proof keeps its points alive, and has no use for the values of all m constraints.
         cuts = point.functions, point.values, point.gradients, point.norms, point.sizes
-        kept = Point(point.x, point.value, point.violation, _NOTHING, *cuts, point.units)
-        self.points[slots] = kept
+        kept = Point(
+            point.x, point.value, point.violation, _NOTHING, *cuts, point.units, point.is_guide
+        )
+        self.points[slots], self.is_guide[slots] = kept, point.is_guide
         _write(
             slots, *cuts, point.x, center, self._slope_error - ROUNDING,
             self.functions, self.places, self.gradients, self.heights, self.sizes, self.norms,
@@ -128,7 +136,7 @@ class CutStore:
         self, slots: Ints, center: Point, move: Floats | None = None
     ) -> Contradiction | None:
         """Return the cut that exceeds its function most at the centre, or after this move of it."""
-        heights, sizes = self.heights, self.sizes
+        heights, sizes, slots = self.heights, self.sizes, slots[~self.is_guide[slots]]
         if move is not None:
             heights, sizes = heights.copy(), sizes.copy()
             _shift(slots, move, self._slope_error, self.gradients, heights, sizes)

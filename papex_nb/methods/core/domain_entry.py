@@ -30,7 +30,9 @@ _NAMED_ROWS = 6
 def unevaluated(x: Floats) -> Point:
     """Stand in for the best point when the oracle was never called."""
     nothing = np.empty(0)
-    return Point(x, math.nan, math.nan, nothing, nothing.astype(np.int64), *[nothing] * 4)
+    return Point(
+        x, math.nan, math.nan, nothing, nothing.astype(np.int64), nothing, nothing, nothing, nothing
+    )
 
 
 def into_domain(run: Run, x: Floats, *, balances: bool = False) -> Floats:

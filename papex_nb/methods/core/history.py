@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from typing import Literal
 
 from papex_nb.projection.cuts import Point
@@ -13,9 +14,9 @@ Event = Literal[
 
 
 class History:
-    def __init__(self) -> None:
-        self.rows: list[Row] = []
-        self.counts: Counter[Event] = Counter()
+    def __init__(self, rows: Iterable[Row] = (), counts: dict[Event, int] | None = None) -> None:
+        self.rows = list(rows)
+        self.counts: Counter[Event] = Counter(counts)
         self.details: dict[str, float] = {}
         self.upper, self.lower = math.inf, -math.inf
         self.penalty = self.growth = math.nan

@@ -61,6 +61,9 @@ class Ledger:
         self.last_flaw, self.overflows = reply.flaw, [*self.overflows, overflow][-_KEPT_OVERFLOWS:]
         return None
 
+    def forget_violations(self) -> None:
+        self.least_violation = math.inf
+
     def forget_overflows(self) -> None:
         self.overflows = []
 
@@ -112,6 +115,17 @@ def _with_cuts(x: Floats, call: Evaluation, units: Floats | None, chosen: Ints) 
     )
     cuts = functions, values, gradients, norms, sizes
     return Point(x, call.value, violation, call.constraints, *cuts, units)
+
+
+def point_with(
+    x: Floats, functions: Ints, values: Floats, gradients: Floats, constraints: Floats
+) -> Point:
+    """Return the point with these cuts. `constraints` has all their values, or none."""
+    norms, sizes = np.linalg.norm(gradients, axis=1), np.abs(values) + np.abs(gradients) @ np.abs(x)
+    violation = float(np.append(values[1:], constraints).max(initial=0.0))
+    return Point(
+        x, float(values[0]), violation, constraints, functions, values, gradients, norms, sizes
+    )
 
 
 def _flaw(name: str, numbers: Floats | float) -> str:

@@ -68,7 +68,7 @@ def write_out(proof: Proof, problem: ProblemView) -> Written | None:
         total = weights[functions == OBJECTIVE].sum()
     else:
         total = weights.sum() if cuts else row_weights.sum()
-    if not 0 < total < math.inf:
+    if not 0 < total < math.inf or proof.weights.rest_on_guides:
         return None
     if proof.witnesses:
         cuts += proof.witnesses

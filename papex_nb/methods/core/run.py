@@ -10,7 +10,7 @@ import numpy as np
 from papex_nb._arrays import EPS, Floats, Ints
 from papex_nb._memory import fits_in_memory
 from papex_nb.clock import seconds_left
-from papex_nb.methods.core.history import History
+from papex_nb.methods.core.history import Event, History
 from papex_nb.methods.core.incumbent import Incumbent
 from papex_nb.methods.core.oracle_calls import Chooser, Ledger, Reply, consult, is_finite
 from papex_nb.methods.core.stops import Stop, contradicted
@@ -22,7 +22,7 @@ from papex_nb.projection.domain_rows import DomainRows
 from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.projection.level_set import LevelSet
 from papex_nb.projection.master import Master
-from papex_nb.result import Status
+from papex_nb.result import Result, Status
 
 DEFAULT_TOL = 1e-6
 # Vectors that a cut of a proof costs, while it is kept and when its certificate is written.
@@ -89,6 +89,13 @@ class Run:
         self.incumbent, self.units = Incumbent(), None
         self.relax_rows(None)
 
+    def count_on_from(self, result: Result, counts: dict[Event, int]) -> None:
+        self.oracle = Ledger(
+            result.oracle_calls, result.constraint_gradients, len(result.multipliers)
+        )
+        self.history = History(result.history.tolist(), counts)
+        self.tally, self._seconds = Tally(result.fallbacks), result.seconds
+
     def allowed_gap(self, point: Point) -> float:
         return max(self.tol, self.rtol * abs(point.value))
 
@@ -109,6 +116,11 @@ class Run:
             yield
         finally:
             self._seconds, self._timed_from = self.seconds, None
+
+    def bank_seconds(self) -> None:
+        """Count the stretch under way, so that a saved run has it."""
+        if self._timed_from is not None:
+            self._seconds, self._timed_from = self.seconds, time.monotonic()
 
     @property
     def seconds(self) -> float:

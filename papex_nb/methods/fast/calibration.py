@@ -61,6 +61,11 @@ class Calibration:
             return self._watched >= 2  # Those steps may show the scales for nothing.
         return is_slow and run.oracle.calls >= self._due
 
+    def settle(self) -> None:
+        """The scales are an earlier run's, which has had its probes."""
+        self.is_owed, self._next_look = False, math.inf
+        self._due *= self._settings.probes_growth
+
     def _postpone(self, run: Run) -> None:
         calls = max(run.oracle.calls, self._settings.first_probes)
         self._due, self.is_owed = self._settings.probes_growth * calls, False

@@ -38,7 +38,7 @@ def after(state: State, error: Stop | ProjectionFailed) -> Phase:
     state.was_contradicted |= state.ending.cut is not None
     if not state.run.has_begun:
         return Phase.ENDED
-    is_stall = state.ending.status is Status.stalled and hasattr(state, "schedule")
+    is_stall = state.ending.status is Status.stalled and state.is_set_up
     return Phase.STALL if is_stall and state.phase is not Phase.STALL else Phase.REVIEW
 
 

@@ -3,7 +3,7 @@
 from papex_nb.clock import seconds_left
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.fast.settings import Settings
-from papex_nb.projection.cuts import Point
+from papex_nb.projection.cuts import Point, Weights
 from papex_nb.reach import ROUNDING_SHARE
 
 
@@ -29,6 +29,19 @@ class CutKeeper:
     def close(self, run: Run) -> None:
         """The next store starts with the cuts of this one."""
         self._carried, self.is_open = self.points(run)[::-1], False
+
+    def inherit(self, points: list[Point]) -> None:
+        self._carried = points[::-1]
+
+    def drop_guides(self, run: Run, weights: Weights, center: Point, allowance: float) -> None:
+        """Make room for the cuts that must replace these in a proof."""
+        dropped = {id(point.x) for point in weights.points if point.is_guide}
+        self.close(run)
+        self._carried = [
+            point for point in self._carried if not (point.is_guide and id(point.x) in dropped)
+        ]
+        self._open(run, center, allowance)
+        run.level_set.keep_at_most(self._cheap, self._settings.cuts_per_active_cut)
 
     def begin_steps(self, run: Run, center: Point, allowance: float) -> None:
         if self.stores:

@@ -5,6 +5,7 @@ however many rows and bounds are active.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,11 @@ from papex_nb.projection.cuts import Point
 from papex_nb.projection.domain_rows import SMALL_DIMENSION, with_cuts
 
 
+class FullMetric(NamedTuple):
+    factor: Floats
+    linear: LinearVariables
+
+
 class DenseModel:
     def __init__(self, run: Run, settings: Settings, metric: Metric, steps: int) -> None:
         self._long_run, self._metric = settings.long_run, metric
@@ -30,6 +36,13 @@ class DenseModel:
         self._linear = LinearVariables(run.problem.dimension)
         self._restart(steps)
         self._active_functions: Ints = np.empty(0, dtype=np.int64)
+
+    def full_metric(self) -> FullMetric:
+        """Pivots only rotate the basis, so it is a factor of the metric whatever is active."""
+        return FullMetric(self._solver.factors.basis, self._linear)
+
+    def inherit(self, old: FullMetric) -> None:
+        self._solver.renew_metric()[:], self._linear, self._is_fresh = old.factor, old.linear, False
 
     def _restart(self, steps: int) -> None:
         """Go on from the limited-memory metric, whose scale follows the latest step."""

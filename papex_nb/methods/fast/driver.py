@@ -48,9 +48,7 @@ def next_point(state: State) -> Floats | None:
     with _without_limits(state):
         while state.asked is None and state.phase is not Phase.ENDED:
             _advance(state)
-    if state.asked is None:
-        return None
-    return state.asked * (1.0 if state.run.units is None else state.run.units)
+    return state.given_asked
 
 
 def take_answer(state: State, answer: Callable[[Floats], Evaluation]) -> None:
@@ -65,7 +63,7 @@ def result_so_far(state: State, pause: Ending | None) -> Result:
         ending = ending._replace(cut=state.ending.cut)
     with np.errstate(all="ignore"), running_until(np.inf):
         result = result_of(state.run, state.x0, ending)
-    if hasattr(state, "schedule"):
+    if state.is_set_up:
         result.details["metric_steps"] = state.run.history.counts["metric_steps"]
     return result
 

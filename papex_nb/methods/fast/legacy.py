@@ -1,2 +1,109 @@
+"""What an earlier run leaves to a new one, and which of its cuts the new one may believe."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from papex_nb._arrays import Floats
+from papex_nb.certificate import OBJECTIVE
+from papex_nb.methods.core.oracle_calls import point_with
+from papex_nb.methods.core.proof import values_at
+from papex_nb.methods.core.run import Run
+from papex_nb.methods.core.stops import name_of
+from papex_nb.methods.fast.curvature import Curvature
+from papex_nb.methods.fast.levels import Pace
+from papex_nb.methods.fast.penalty import Penalty
+from papex_nb.projection.cuts import Point
+
+_SAME = 1e-12  # As a share of a value's terms: two machines may round its sums differently.
+_NOISE = 0.01  # As a share of tol.
+
+
+@dataclass
+class Lessons:
+    """None of these bears on a proof. All are in `units`."""
+
+    units: Floats | None
+    penalty: Penalty
+    # Of the kind of step that ended the run. A metric that was learnt across kinks does harm.
+    of_steps: Curvature | Pace
+
+
+@dataclass
 class Legacy:
-    pass
+    """Its points are in the given units."""
+
+    best: Point
+    points: list[Point]  # Whose cuts were kept, with the ones used last at the end.
+    lessons: Lessons | None = None
+    same_functions: bool = False
+    is_own: bool = False  # It is the same run's, from a file, and so needs no check.
+    answer: Point | None = None  # The call that checked it, or one that the file was waiting for.
+
+    @property
+    def needs_check(self) -> bool:
+        return self.same_functions and not self.is_own and self.answer is None
+
+    @property
+    def known(self) -> Point | None:
+        """A point that a start need not evaluate again."""
+        return self.best if self.is_own else self.answer
+
+    def check(self, run: Run, answer: Point | None) -> None:
+        """Hold the user's word against a new call at the old best point."""
+        if self.needs_check:
+            if difference := first_difference(self.best, answer, _NOISE * run.tol, _SAME):
+                raise ValueError(
+                    f"same_functions=True is untrue: at the earlier solver's best point, "
+                    f"{difference}. Leave it out if more than the domain has changed."
+                )
+            # At a kink, another subgradient is no fault. But it leaves the claim in doubt.
+            self.same_functions = answer is not None and _have_same_slopes(self.best, answer)
+        self.answer = answer
+
+    def cuts_for(self, run: Run) -> list[Point]:
+        """A verifier calls the oracle only in the domain, so a cut from outside is a guide too."""
+        start, contains = run.best.in_units(None), run.problem.region.contains
+        if len(start.constraints) != len(self.best.constraints):
+            return []
+        if self.same_functions:
+            points = self.points if self.answer is None else [*self.points, self.answer]
+            return [replace(p, is_guide=p.is_guide or not contains(p.x)) for p in points]
+        if np.array_equal(start.x, self.best.x):
+            return [_moved(point, self.best, start) for point in self.points]
+        return [replace(point, is_guide=True) for point in self.points]
+
+
+def first_difference(old: Point, new: Point | None, noise: float, share: float) -> str:
+    """Say how the functions' values differ in two calls at one x, if they do."""
+    if new is None:
+        return "a function is no longer finite"
+    if len(old.constraints) != len(new.constraints):
+        return f"there are {len(new.constraints)} constraints, and were {len(old.constraints)}"
+    functions = np.arange(OBJECTIVE, len(old.constraints))
+    was, now = values_at(old, functions), values_at(new, functions)
+    sizes = np.abs(was)
+    sizes[old.functions - OBJECTIVE] = old.sizes
+    if not (differs := np.abs(now - was) > share * sizes + noise).any():
+        return ""
+    first = differs.argmax()
+    return f"{name_of(functions[first])} is {float(now[first])!r}, and was {float(was[first])!r}"
+
+
+def _have_same_slopes(old: Point, new: Point) -> bool:
+    _, in_old, in_new = np.intersect1d(old.functions, new.functions, return_indices=True)
+    changes = np.linalg.norm(new.gradients[in_new] - old.gradients[in_old], axis=1)
+    return bool((changes <= _SAME * old.norms[in_old]).all())
+
+
+def _moved(point: Point, old: Point, new: Point) -> Point:
+    """Add to each cut what its function has gained at one x. That is exact for an affine change."""
+    _, in_old, in_new = np.intersect1d(old.functions, new.functions, return_indices=True)
+    changes = dict(
+        zip(old.functions[in_old], new.gradients[in_new] - old.gradients[in_old], strict=True)
+    )
+    tilts = np.array([changes.get(function, 0 * point.x) for function in point.functions])
+    gains = values_at(new, point.functions) - values_at(old, point.functions)
+    values = point.values + gains + tilts @ (point.x - old.x)
+    moved = point_with(point.x, point.functions, values, point.gradients + tilts, np.empty(0))
+    return replace(moved, is_guide=True)

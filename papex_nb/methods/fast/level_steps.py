@@ -62,6 +62,12 @@ def end_stage(state: State) -> Phase:
     needed = penalty.activate(active, totals[active])
     if not stage.is_certified:
         levels.after_descent(stage, penalty)
+    elif weights.rest_on_guides:
+        if levels.is_at_least_depth or not of_objective:
+            state.keeper.drop_guides(run, weights, center, penalty.allowance)
+            levels.doubt_certificates()
+        else:
+            levels.after_certificate(run, stage, penalty, needed / of_objective)
     else:
         run.incumbent.suggest(center, weights, state.travel.distance)
         if levels.is_at_least_depth and (

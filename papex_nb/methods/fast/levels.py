@@ -6,6 +6,7 @@ the penalty, and only a descent below a certified level lowers the growth.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,11 @@ from papex_nb.projection.cuts import Point
 _TINY = 1e-200  # Cuts that contradict each other can drive the growth guess down to nothing.
 
 
+class Pace(NamedTuple):
+    fall: float  # Of the merit, over a whole run.
+    growth: float
+
+
 class Levels:
     def __init__(self, settings: Settings, start: Point) -> None:
         self._settings, self._start, self.center = settings, start, start
@@ -27,6 +33,7 @@ class Levels:
         self.is_at_least_depth = False
         self._next_look: float = settings.first_look
         self._looks = self._idle_stages = self._calls_before = 0
+        self._descended_at = 0.0  # The depth of the latest stage that descended.
         self.change_units()
 
     def change_units(self) -> None:
@@ -54,6 +61,17 @@ class Levels:
         fall = max(penalty(self._start) - penalty(center), self._depth)
         length = max(length, penalty.violation(center)) or 1.0
         self._growth, self._is_new = 2 * fall / length**2, False
+
+    def pace(self, penalty: Penalty) -> Pace:
+        return Pace(max(penalty(self._start) - penalty(self.center), self._depth), self._growth)
+
+    def inherit(self, old: Pace) -> None:
+        self._depth = self._descended_at = old.fall
+        self._growth, self._is_new, self._next_look = old.growth, False, math.inf
+
+    def doubt_certificates(self) -> None:
+        """Those since the latest descent rested on guides, which may be wrong."""
+        self._depth, self._certified = max(self._depth, self._descended_at), -math.inf
 
     def move_to(self, center: Point) -> None:
         self.center = center
@@ -90,7 +108,7 @@ class Levels:
 
     def after_descent(self, stage: Stage, penalty: Penalty) -> None:
         settings, merit = self._settings, penalty(stage.best)
-        self._descents += 1
+        self._descents, self._descended_at = self._descents + 1, self._depth
         if merit < self._certified:
             self._growth, self._certified = self._growth / settings.growth_cut, -math.inf
         if self._descents > 1 and not stage.shortened:

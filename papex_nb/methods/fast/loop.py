@@ -55,7 +55,7 @@ def advance(state: State) -> None:
 def take(state: State, reply: Reply) -> None:
     """Take the answer at the point that was asked for."""
     point, state.asked = state.run.oracle.enter(reply), None
-    if point is not None and hasattr(state, "termination"):
+    if point is not None and state.is_set_up:
         state.termination.watch(state.run, point)
     _judge(state, point)
 

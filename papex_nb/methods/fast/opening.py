@@ -1,36 +1,70 @@
 """The phases before the first step: into the domain, to a usable start, and to its units."""
 
+from contextlib import suppress
+
+import numpy as np
+
 from papex_nb._arrays import Floats
 from papex_nb.methods.core.domain_entry import into_domain
 from papex_nb.methods.core.start import StartSearch
 from papex_nb.methods.core.units import rescaled
+from papex_nb.methods.fast.curvature import Curvature
 from papex_nb.methods.fast.cut_keeper import CutKeeper
-from papex_nb.methods.fast.levels import Levels
+from papex_nb.methods.fast.legacy import Legacy
+from papex_nb.methods.fast.levels import Levels, Pace
+from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.fast.quasi_newton import QuasiNewton
 from papex_nb.methods.fast.scaling import first_ratios, looks_like_a_power, power_probe
 from papex_nb.methods.fast.schedule import Schedule
 from papex_nb.methods.fast.state import Phase, State
 from papex_nb.methods.fast.termination import Termination
 from papex_nb.projection.cuts import Point
+from papex_nb.projection.halfspaces import ProjectionFailed
 
 
 def old_point(state: State) -> Phase | Floats:
-    return Phase.ENTER
+    return state.legacy.best.x if state.legacy and state.legacy.needs_check else Phase.ENTER
 
 
 def compare_with_old(state: State, point: Point | None) -> Phase:
+    state.run.oracle.forget_violations()  # That point may lie outside the domain.
+    if state.legacy is not None:
+        state.legacy.check(state.run, point)
     return Phase.ENTER
 
 
 def enter_domain(state: State) -> Phase:
-    if state.run.allowances is not None:  # From a try that the clock stopped.
-        state.run.relax_rows(None)
-    state.start_search = StartSearch(into_domain(state.run, state.x0, balances=True))
+    run, legacy = state.run, state.legacy
+    if run.allowances is not None or run.units is not None:  # From a try that the clock stopped.
+        run.begin_again()
+    x = into_domain(run, state.x0, balances=True)
+    if legacy is not None and legacy.lessons is not None:
+        given = x if run.units is None else x * run.units
+        run.set_units(legacy.lessons.units)
+        x = _predicted(state, legacy, given if run.units is None else given / run.units)
+    state.start_search = StartSearch(x)
     return Phase.START
 
 
+def _predicted(state: State, legacy: Legacy, nearest: Floats) -> Floats:
+    """If the domain has left the old best point behind, follow it in the old metric."""
+    run, old, curvature = state.run, legacy.best, legacy.lessons and legacy.lessons.of_steps
+    if (
+        isinstance(curvature, Curvature)
+        and state.x0 is old.x
+        and not run.problem.region.contains(old.x)
+    ):
+        with suppress(ProjectionFailed):
+            if (x := curvature.predict(run, state.settings, old.in_units(run.units))) is not None:
+                return x
+    return nearest
+
+
 def next_start(state: State) -> Phase | Floats:
-    x = state.start_search.next_x(state.run)
+    run, known = state.run, state.legacy.known if state.legacy else None
+    x = state.start_search.next_x(run)
+    if x is not None and known is not None and np.array_equal(known.in_units(run.units).x, x):
+        return take_start(state, known.in_units(run.units))
     return Phase.FIRST_UNITS if x is None else x
 
 
@@ -41,6 +75,8 @@ def take_start(state: State, point: Point | None) -> Phase:
 
 def guess_units(state: State) -> Phase | Floats:
     run = state.run
+    if state.legacy is not None and state.legacy.lessons is not None:
+        return _set_up(state, None, None)
     ratios = first_ratios(run, state.settings)
     may_be_a_power = ratios is not None and run.units is None and ratios.min() < 1
     if may_be_a_power and (x := power_probe(run, state.settings)) is not None:
@@ -59,6 +95,8 @@ def _set_up(state: State, ratios: Floats | None, deferred: Floats | None) -> Pha
     run, settings = state.run, state.settings
     if ratios is not None:
         run.set_units(rescaled(run.units, ratios))
+    if len(state.penalty.scales) != run.oracle.constraint_count:
+        state.penalty = Penalty(settings, len(state.x0))
     state.penalty.rescale(run.best)
     state.travel.begin(run)
     state.termination = Termination(run, settings)
@@ -67,4 +105,17 @@ def _set_up(state: State, ratios: Floats | None, deferred: Floats | None) -> Pha
     state.levels = Levels(settings, run.best.without_gradients())
     state.schedule = Schedule(run, settings, deferred)
     state.release("start_search", "first_ratios")
+    if state.legacy is not None:
+        _inherit(state, state.legacy)
     return Phase.TURN
+
+
+def _inherit(state: State, legacy: Legacy) -> None:
+    run, state.legacy = state.run, None
+    state.keeper.inherit(legacy.cuts_for(run))
+    match legacy.lessons and legacy.lessons.of_steps:
+        case Pace() as pace:
+            state.levels.inherit(pace)
+            state.schedule.hand_to_levels(run.oracle.calls)
+        case Curvature() as curvature:
+            state.steps.inherit(run, curvature)

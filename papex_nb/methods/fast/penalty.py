@@ -16,7 +16,7 @@ class Penalty:
     """
 
     def __init__(self, settings: Settings, dimension: int) -> None:
-        self._settings = settings
+        self._settings, self._dimension = settings, dimension
         self.weight = self.allowance = 0.0
         self.horizon = np.inf  # A constraint that is slack by a longer distance is not cut.
         self.scales = self._scaled_at = np.empty(0)  # The second holds the constraints' values.
@@ -45,6 +45,10 @@ class Penalty:
         wanted = max(self._settings.penalty_margin * needed, center.norms[0])
         self.weight = max(wanted, (wanted + self.weight) / 2)
         return self.weight * self.violation(center)
+
+    def inherit(self, old: "Penalty") -> None:
+        self.weight, self.active = old.weight, old.active
+        self.scales, self._scaled_at = old.scales.copy(), np.full(len(old.scales), np.inf)
 
     def set_weight(self, weight: float) -> None:
         self.weight = weight
@@ -79,6 +83,8 @@ class Penalty:
 
     def choose(self, constraints: Floats) -> Ints:
         """Return the constraints to cut at a point with these values, in rising order."""
+        if len(self.scales) not in (0, len(constraints)):  # It was inherited from other ones.
+            return Penalty(self._settings, self._dimension).choose(constraints)
         if not len(constraints):
             return self.active
         active = len(self.active)

@@ -6,6 +6,7 @@ from papex_nb._arrays import Floats, norm
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.fast.boundary import Boundary
 from papex_nb.methods.fast.calibration import Calibration
+from papex_nb.methods.fast.curvature import Curvature
 from papex_nb.methods.fast.dense_model import DenseModel
 from papex_nb.methods.fast.direction import Direction
 from papex_nb.methods.fast.limited_model import LimitedModel
@@ -35,6 +36,20 @@ class QuasiNewton:
         self._model = self._new_model(run, is_dense)
         self.boundary, self.calibration = Boundary(settings), Calibration(run, settings)
         self.has_curved = False
+
+    def curvature(self) -> Curvature:
+        full = self._model.full_metric() if isinstance(self._model, DenseModel) else None
+        return Curvature(self._metric, full, self.count)
+
+    def inherit(self, run: Run, old: Curvature) -> None:
+        is_dense = isinstance(self._model, DenseModel) or old.full is not None
+        if old.metric.is_whitened and run.region.has_box and not is_dense:  # As in __init__.
+            return
+        self._metric, self.count = old.metric, old.steps
+        self._model = self._new_model(run, is_dense)
+        if isinstance(self._model, DenseModel) and old.full is not None:
+            self._model.inherit(old.full)
+        self.calibration.settle()
 
     def _new_model(self, run: Run, is_dense: bool) -> DenseModel | LimitedModel:
         if is_dense:

@@ -6,8 +6,6 @@ from papex_nb.methods.fast import closing
 from papex_nb.methods.fast.state import Phase, State
 from papex_nb.result import Status
 
-_ENDING = (Phase.STALL, Phase.SPOT_CHECK, Phase.REVIEW, Phase.NOISE_CHECK, Phase.ENDED)
-
 
 def resumed(state: State, tol: float, rtol: float) -> State:
     """Return the state to go on from: this one, or a new one that starts at its best point."""
@@ -27,14 +25,14 @@ def resumed(state: State, tol: float, rtol: float) -> State:
 
 def _goes_on(state: State, is_tighter: bool, is_looser: bool) -> bool:
     run = state.run
-    status = state.ending.status if state.phase in _ENDING else None
+    status = state.status
     if status is Status.not_convex:  # What the oracle has said cannot be unsaid.
         return True
     if status is Status.infeasible:
         return not is_looser
     if status is Status.solved and not is_tighter:
         return True
-    if not hasattr(state, "schedule") or (is_tighter and run.is_relaxed_by_more_than(run.tol / 2)):
+    if not state.is_set_up or (is_tighter and run.is_relaxed_by_more_than(run.tol / 2)):
         return False
     if status is Status.stalled and state.phase is Phase.ENDED and _proof_suffices(state):
         return True
@@ -73,4 +71,5 @@ def _started_again(state: State) -> State:
     run = state.run
     x0 = run.best.given_x if run.has_begun else state.x0
     run.begin_again()
-    return State(run, x0, state.settings, track_gap=state.gap_tracker is not None)
+    track_gap = state.gap_tracker is not None
+    return State(run, x0, state.settings, track_gap=track_gap, legacy=state.legacy)

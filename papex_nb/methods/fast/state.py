@@ -28,6 +28,7 @@ from papex_nb.methods.fast.stage import Stage
 from papex_nb.methods.fast.termination import Termination
 from papex_nb.methods.fast.travel import Travel
 from papex_nb.projection.cuts import Point
+from papex_nb.result import Status
 
 
 class Phase(Enum):
@@ -56,6 +57,9 @@ class Phase(Enum):
     REVIEW = auto()
     NOISE_CHECK = auto()
     ENDED = auto()
+
+
+_ENDING = (Phase.STALL, Phase.SPOT_CHECK, Phase.REVIEW, Phase.NOISE_CHECK, Phase.ENDED)
 
 
 class State:
@@ -87,12 +91,28 @@ class State:
         self.solved_in: Phase | None = None  # Where a tighter tolerance takes the run up again.
         self.was_contradicted = False  # Whether a cut above its function ended the run.
         self.penalty = Penalty(settings, len(x0))
+        if legacy is not None and legacy.lessons is not None:
+            self.penalty.inherit(legacy.lessons.penalty)
         self.travel, self.spot_check = Travel(settings), SpotCheck(settings)
         self.gap_tracker = GapTracker() if track_gap else None
 
     @property
     def has_ended(self) -> bool:
         return self.phase is Phase.ENDED and self.is_whole
+
+    @property
+    def is_set_up(self) -> bool:
+        return hasattr(self, "schedule")
+
+    @property
+    def status(self) -> Status | None:
+        """That of the ending which has come, or is being checked."""
+        return self.ending.status if self.phase in _ENDING else None
+
+    @property
+    def given_asked(self) -> Floats | None:
+        units = self.run.units
+        return None if self.asked is None else self.asked * (1.0 if units is None else units)
 
     def end_step(self, best: Point) -> None:
         tracker = self.gap_tracker

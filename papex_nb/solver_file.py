@@ -1,0 +1,115 @@
+"""A solver's file. docs/solver.md has the layout.
+
+`state` is the method's own records, which only the same code can go on from. `lasting` says in
+plain arrays what the run has found and paid for, so that every later version can go on from that.
+"""
+
+import hashlib
+import json
+import os
+import sys
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from papex_nb._archive import Format, Members, Refused
+from papex_nb._graph import Reader, Writer, name_of
+from papex_nb.methods.core.stops import Ending
+from papex_nb.methods.fast import lasting
+from papex_nb.methods.fast.state import State
+from papex_nb.problems.oracle import Oracle
+from papex_nb.problems.view import ProblemView
+from papex_nb.result import Result, Status
+
+_FORMAT = Format("solver", 1)
+_OF_THE_STATE = ("methods", "projection")  # The folders whose classes a state is made of.
+_LAST_DIGITS = 1e-12  # Another machine may compute the same domain with other rounding.
+
+
+@dataclass
+class Saved:
+    """All that a solver is, but its problem."""
+
+    state: State
+    pause: Ending | None = None  # What ended the latest call of `run`.
+    awaits_tell: bool = False
+    inherited: Result | None = None  # From another version's file, until the run goes on.
+
+
+def write_solver(path: str | os.PathLike[str], saved: Saved, result: Result) -> None:
+    state, writer = saved.state, Writer()
+    roots = {
+        "problem": _outline(state.run.given),
+        "lasting": lasting.summary(state, result, saved.awaits_tell),
+        "state": (state, saved.pause) if state.is_whole and saved.inherited is None else None,
+    }
+    state.run.bank_seconds()
+    table = {name: writer.add(root) for name, root in roots.items()}
+    text = json.dumps(table | {"code": _code(), "nodes": writer.nodes}, separators=(",", ":"))
+    table_bytes, pool = np.frombuffer(text.encode(), np.uint8), np.frombuffer(writer.pool, np.uint8)
+    _FORMAT.write(path, {"table": table_bytes, "pool": pool})
+
+
+def read_solver(path: str | os.PathLike[str], problem: Oracle) -> Saved:
+    return _FORMAT.read(path, partial(_saved, problem))
+
+
+def _saved(problem: Oracle, member: Members, version: int) -> Saved:
+    table = json.loads(member("table").tobytes())
+    reader = Reader(table["nodes"], member("pool"), _classes())
+    summary, view = reader.get(table["lasting"]), ProblemView(problem)
+    difference = _difference(reader.get(table["problem"]), _outline(view))
+    if difference := difference or lasting.other_functions(summary, view):
+        raise Refused(
+            f"was saved for another problem: {difference}. Load it with its own problem. It can "
+            "then be the warm_start of this one."
+        )
+    if table["code"] != _code() or table["state"] is None:
+        state, result = lasting.restored(summary, problem)
+        return Saved(state, None, summary["asked"] is not None, result)
+    state, pause = reader.get(table["state"])
+    state.run.attach(problem)
+    return Saved(state, pause, summary["asked"] is not None)
+
+
+def _outline(problem: ProblemView) -> dict[str, Any]:
+    region = problem.region
+    parts = region.lower, region.upper, region.rows, region.limits, region.center
+    return {
+        "dimension": problem.dimension,
+        "modulus": problem.modulus or 0.0,
+        "domain": [*parts, np.array([region.radius, region.has_box])],
+    }
+
+
+def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
+    for name in ("dimension", "modulus"):
+        if not np.isclose(old[name], new[name], _LAST_DIGITS, 0):
+            return f"its {name} was {old[name]}, and this one's is {new[name]}"
+    for was, now in zip(old["domain"], new["domain"], strict=True):
+        if was.shape != now.shape or not np.allclose(was, now, _LAST_DIGITS, 0):
+            return "its domain was another"
+    return ""
+
+
+@cache
+def _code() -> str:
+    digest, package = hashlib.sha256(), Path(__file__).parent
+    for folder in _OF_THE_STATE:
+        for path in sorted((package / folder).rglob("*.py")):
+            digest.update(path.read_text("utf-8").encode())
+    return digest.hexdigest()
+
+
+def _classes() -> dict[str, type]:
+    prefixes = tuple(f"papex_nb.{folder}." for folder in _OF_THE_STATE)
+    modules = [module for name, module in sys.modules.copy().items() if name.startswith(prefixes)]
+    kinds = [kind for module in modules for kind in vars(module).values() if isinstance(kind, type)]
+    return {
+        name_of(kind): kind
+        for kind in kinds
+        if kind is Status or name_of(kind).startswith(prefixes)
+    }
