@@ -24,14 +24,16 @@ def least_variance(target: float) -> px.Problem:
     return px.Problem(variance, dimension=assets, domain=domain)
 
 
-frontier, start = [], None
+frontier, solver = [], None
 for target in targets:
-    frontier.append(px.solve(least_variance(target), start, tol=1e-8))
-    start = frontier[-1].x
+    solver = px.Solver(least_variance(target), tol=1e-8, warm_start=solver)
+    frontier.append(solver.run())
 
-print("return   risk  assets  calls")
+print("return   risk  variance per return  assets  calls")
 for target, result in zip(targets, frontier, strict=True):
-    held = np.count_nonzero(result.x > 1e-4)
-    print(f"{target:6.3f} {np.sqrt(result.fun):6.3f} {held:7} {result.oracle_calls:6}")
+    held, slope = np.count_nonzero(result.x > 1e-4), abs(result.row_multipliers[1])
+    print(
+        f"{target:6.3f} {np.sqrt(result.fun):6.3f} {slope:20.3f} {held:7} {result.oracle_calls:6}"
+    )
 cold_calls = sum(px.solve(least_variance(target), tol=1e-8).oracle_calls for target in targets)
 print(f"{sum(r.oracle_calls for r in frontier)} oracle calls, against {cold_calls} from the origin")

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from papex_nb._arrays import Floats, Ints
-from papex_nb._jit import vector_kernel
+from papex_nb._jit import kernel
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.fast.descent import Descent
 from papex_nb.methods.fast.penalty import Penalty
@@ -63,7 +63,7 @@ class LineSearch:
         return None
 
 
-@vector_kernel
+@kernel  # Free to reorder, the compiler would round the root one way or another.
 def _share_within(
     before: Floats, functions: Ints, values: Floats, gradients: Floats, move: Floats
 ) -> float:

@@ -3,6 +3,7 @@
 import pickle
 import sys
 from dataclasses import fields
+from unittest import mock
 
 import numpy as np
 
@@ -30,7 +31,9 @@ class Recorded(px.Problem):
 def case_of(seed):
     """Every third has raw data, whose units the method changes, and a few are large."""
     if seed % 3 == 2:
-        case = planted_raw.raw(seed)
+        # An oracle that draws its subgradients would draw others in a second process.
+        with mock.patch.object(planted_raw, "random_sign", return_value=np.sign):
+            case = planted_raw.raw(seed)
     else:
         case = planted(seed, sizes=(100,)) if seed % 30 == 1 else planted(seed)
     return Recorded(case.problem), case.x0
@@ -48,7 +51,8 @@ def in_full(result):
             return plain(value)
         return value.tobytes() if isinstance(value, np.ndarray) else str(value)
 
-    return plain(result)
+    # The message of a limit names that of the latest stretch.
+    return plain(result) | ({"message": ""} if result.status == "limit" else {})
 
 
 if __name__ == "__main__":  # Go on from each of these files, named by their seeds.

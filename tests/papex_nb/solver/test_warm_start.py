@@ -7,56 +7,29 @@ import pytest
 
 import papex_nb as px
 from tests.papex_nb.solver.runs import Recorded, case_of, in_full
+from tests.papex_nb.solver.sequences import (
+    cvar_cap_frontier,
+    share_of_calls,
+    variance_frontier,
+    warm_and_cold,
+)
 from tests.planted import planted
-
-
-def variance_frontier(seed, assets=40):
-    random = np.random.default_rng(seed)
-    loadings = 0.1 * random.standard_normal((assets, 4))
-    risk = loadings @ loadings.T + np.diag(random.uniform(0.01, 0.05, assets))
-    means = 0.02 + risk.diagonal() * random.uniform(0.5, 1.5, assets)
-    for target in np.linspace(means.mean(), 0.99 * means.max(), 20):
-        domain = px.Polyhedron(
-            [np.ones(assets), means], [1, target], [1, None], box=px.Box(0, None)
-        )
-        yield px.Problem(lambda w: (w @ risk @ w, 2 * risk @ w), dimension=assets, domain=domain)
-
-
-def cvar_frontier(seed, assets=12, months=400):
-    random, risk = np.random.default_rng(seed), np.linspace(0.01, 0.08, assets)
-    market, own = random.standard_normal((months, 1)), random.standard_normal((months, assets))
-    returns = 0.2 * risk + risk * (0.6 * market + 0.8 * own)
-    means, simplex = returns.mean(axis=0), px.Polyhedron(np.ones(assets), 1, 1, box=px.Box(0, None))
-    for cap in np.linspace(0.025, 0.08, 10):
-
-        def excess(w, cap=cap):
-            slope = -returns[np.argsort(returns @ w)[: months // 20]].mean(axis=0)
-            return slope @ w - cap, slope
-
-        yield px.Problem(lambda w: (-means @ w, -means), excess, dimension=assets, domain=simplex)
 
 
 @pytest.mark.parametrize(
     ("frontier", "same", "share"),
     [
-        (cvar_frontier, False, 0.8),
+        (cvar_cap_frontier, False, 0.8),
         (variance_frontier, False, 0.45),
         (variance_frontier, True, 0.45),
     ],
 )
 def test_a_frontier_takes_fewer_calls_for_the_same_answers(frontier, same, share):
-    warm_calls = cold_calls = 0
-    for seed in range(3):
-        solver = None
-        for problem in frontier(seed):
-            solver = px.Solver(
-                problem, tol=1e-8, warm_start=solver, same_functions=same and bool(solver)
-            )
-            warm, cold = solver.run(), px.solve(problem, tol=1e-8)
-            assert (warm.status, warm.fun) == ("solved", pytest.approx(cold.fun, abs=2e-8))
-            assert px.verify(problem, warm.certificate)
-            warm_calls, cold_calls = warm_calls + warm.oracle_calls, cold_calls + cold.oracle_calls
-    assert warm_calls <= share * cold_calls
+    runs = [run for seed in range(3) for run in warm_and_cold(frontier(seed), same)]
+    for problem, warm, cold in runs:
+        assert (warm.status, warm.fun) == ("solved", pytest.approx(cold.fun, abs=2e-8))
+        assert px.verify(problem, warm.certificate)
+    assert share_of_calls(runs) <= share
 
 
 def outcome(case, solver):
