@@ -16,6 +16,7 @@ from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.projection.cuts import Point
 
 _SAME = 1e-12  # As a share of a value's terms: two machines may round its sums differently.
+_GROSS = 1e3  # The ratio of two units that only the scales of the data explain.
 _NOISE = 0.01  # As a share of tol.
 
 
@@ -27,6 +28,13 @@ class Lessons:
     penalty: Penalty
     # Of the kind of step that ended the run. A metric that was learnt across kinks does harm.
     of_steps: Curvature | Pace
+
+    @property
+    def keeps_units(self) -> bool:
+        """Units that were found among kinks suit only those kinks, unless they are gross."""
+        if isinstance(self.of_steps, Curvature):
+            return True
+        return self.units is not None and self.units.max() > _GROSS * self.units.min()
 
 
 @dataclass

@@ -65,9 +65,12 @@ class Levels:
     def pace(self, penalty: Penalty) -> Pace:
         return Pace(max(penalty(self._start) - penalty(self.center), self._depth), self._growth)
 
-    def inherit(self, old: Pace) -> None:
+    def inherit(self, old: Pace, is_in_old_units: bool) -> None:
+        """Cuts from so near a solution would misjudge the units, so there is no look at them."""
         self._depth = self._descended_at = old.fall
-        self._growth, self._is_new, self._next_look = old.growth, False, math.inf
+        self._next_look = math.inf
+        if is_in_old_units:
+            self._growth, self._is_new = old.growth, False
 
     def doubt_certificates(self) -> None:
         """Those since the latest descent rested on guides, which may be wrong."""

@@ -11,7 +11,7 @@ from papex_nb.methods.core.units import rescaled
 from papex_nb.methods.fast.curvature import Curvature
 from papex_nb.methods.fast.cut_keeper import CutKeeper
 from papex_nb.methods.fast.legacy import Legacy
-from papex_nb.methods.fast.levels import Levels, Pace
+from papex_nb.methods.fast.levels import Levels
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.fast.quasi_newton import QuasiNewton
 from papex_nb.methods.fast.scaling import first_ratios, looks_like_a_power, power_probe
@@ -38,7 +38,7 @@ def enter_domain(state: State) -> Phase:
     if run.allowances is not None or run.units is not None:  # From a try that the clock stopped.
         run.begin_again()
     x = into_domain(run, state.x0, balances=True)
-    if legacy is not None and legacy.lessons is not None:
+    if legacy is not None and legacy.lessons is not None and legacy.lessons.keeps_units:
         given = x if run.units is None else x * run.units
         run.set_units(legacy.lessons.units)
         x = _predicted(state, legacy, given if run.units is None else given / run.units)
@@ -75,7 +75,7 @@ def take_start(state: State, point: Point | None) -> Phase:
 
 def guess_units(state: State) -> Phase | Floats:
     run = state.run
-    if state.legacy is not None and state.legacy.lessons is not None:
+    if state.legacy is not None and state.legacy.lessons and state.legacy.lessons.keeps_units:
         return _set_up(state, None, None)
     ratios = first_ratios(run, state.settings)
     may_be_a_power = ratios is not None and run.units is None and ratios.min() < 1
@@ -113,9 +113,13 @@ def _set_up(state: State, ratios: Floats | None, deferred: Floats | None) -> Pha
 def _inherit(state: State, legacy: Legacy) -> None:
     run, state.legacy = state.run, None
     state.keeper.inherit(legacy.cuts_for(run))
-    match legacy.lessons and legacy.lessons.of_steps:
-        case Pace() as pace:
-            state.levels.inherit(pace)
-            state.schedule.hand_to_levels(run.oracle.calls)
-        case Curvature() as curvature:
-            state.steps.inherit(run, curvature)
+    if (lessons := legacy.lessons) is None:
+        return
+    if isinstance(lessons.of_steps, Curvature):
+        state.steps.inherit(run, lessons.of_steps)
+        return
+    is_in_old_units = run.units is lessons.units
+    if not is_in_old_units:
+        state.penalty.change_units(run.best)
+    state.levels.inherit(lessons.of_steps, is_in_old_units)
+    state.schedule.hand_to_levels(run.oracle.calls)
