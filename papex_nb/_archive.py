@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import shutil
 import uuid
 import zipfile
 from collections.abc import Callable
@@ -40,6 +41,8 @@ class Format:
                 np.savez(file, format=self._label, format_version=self.version, **arrays)
                 file.flush()
                 os.fsync(file.fileno())
+            if target.is_file():
+                shutil.copymode(target, scratch)
             scratch.replace(target)
         except OSError as error:
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
@@ -57,7 +60,7 @@ class Format:
             except Refused as refusal:
                 raise ValueError(f"{path} {refusal}") from None
             except Exception as error:  # zipfile and NumPy report damage through many types.
-                raise ValueError(f"{path} is damaged, or is not a {self.noun} ({error})") from None
+                raise ValueError(f"{path} is damaged, or is not a {self.noun} ({error})") from error
 
     def _read(self, file: BinaryIO, content: Callable[[Members, int], Content]) -> Content:
         with zipfile.ZipFile(file) as archive:

@@ -22,8 +22,8 @@ from papex_nb.methods.core.controls import Controls
 from papex_nb.methods.core.run import DEFAULT_TOL, Run
 from papex_nb.methods.fast import driver
 from papex_nb.methods.fast.bequest import legacy_of
-from papex_nb.methods.fast.legacy import Legacy
-from papex_nb.methods.fast.resuming import resumed
+from papex_nb.methods.fast.legacy import Legacy, Trust
+from papex_nb.methods.fast.resuming import resume, stands
 from papex_nb.methods.fast.state import State
 from papex_nb.problems.callables import told
 from papex_nb.problems.oracle import Oracle
@@ -169,8 +169,13 @@ class Solver:
             saved = self._saved
             return copy.deepcopy(saved.inherited) or driver.result_so_far(saved.state, saved.pause)
 
-    def ask(self) -> Floats | None:
+    def ask(self, *, tol: float | None = None, rtol: float | None = None) -> Floats | None:
         """Return the next point to evaluate. It stays the same until `tell` has its answer.
+
+        Parameters
+        ----------
+        tol, rtol : float, optional
+            New tolerances, as in `run`.
 
         Returns
         -------
@@ -186,7 +191,7 @@ class Solver:
         >>> solver.result().success
         True
         """
-        with self._running() as state:
+        with self._running(tol, rtol) as state:
             x = None if self._had_ended else driver.next_point(state)
             self._saved.awaits_tell = x is not None
             return x
@@ -197,7 +202,8 @@ class Solver:
         Parameters
         ----------
         objective : tuple
-            `(value, subgradient)`. A value of NaN or infinity says that f is undefined there.
+            `(value, subgradient)`. A value of NaN or infinity says that f is undefined there, and
+            nothing else is then read.
         constraints : tuple, optional
             `(values, jacobian)`, in the forms that `Problem` takes. If it is left out, the
             problem's own constraints are evaluated, if it has any.
@@ -288,6 +294,10 @@ class Solver:
         solver._adopt(problem, read_solver(path, problem))
         return solver
 
+    def __repr__(self) -> str:
+        run = self._saved.state.run
+        return f"Solver({run.oracle.calls} oracle calls, tol={run.tol:g}, rtol={run.rtol:g})"
+
     def __reduce__(self) -> str:
         raise TypeError("a Solver cannot be pickled or copied. Use save() and Solver.load().")
 
@@ -323,9 +333,13 @@ class Solver:
             )
             try:
                 self._is_running, saved.pause = True, None
-                if accuracy != (run.tol, run.rtol):
+                if saved.inherited and not stands(
+                    saved.inherited.status, (run.tol, run.rtol), *accuracy
+                ):
                     saved.inherited = None
-                saved.state = resumed(saved.state, *accuracy)
+                if saved.inherited:
+                    run.set_accuracy(*accuracy)
+                resume(saved.state, *accuracy)
                 yield saved.state
             finally:
                 self._is_running = False
@@ -346,4 +360,4 @@ def _legacy(problem: Oracle, warm_start: object, same_functions: bool) -> Legacy
             f"warm_start is for {old} variables, and the problem has {problem.dimension}"
         )
     with warm_start._reading():
-        return legacy_of(warm_start._saved.state, same_functions)
+        return legacy_of(warm_start._saved.state, Trust.CLAIMED if same_functions else Trust.NONE)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from papex_nb._archive import Format, Members, Refused
+from papex_nb._arrays import Floats
 from papex_nb._graph import Reader, Writer, name_of
 from papex_nb.methods.core.stops import Ending
 from papex_nb.methods.fast import lasting
@@ -26,7 +27,8 @@ from papex_nb.result import Result, Status
 
 _FORMAT = Format("solver", 1)
 _OF_THE_STATE = ("methods", "projection")  # The folders whose classes a state is made of.
-_LAST_DIGITS = 1e-12  # Another machine may compute the same domain with other rounding.
+# Another machine may round the same domain otherwise, and the sums in a function more so.
+_LAST_DIGITS, _OF_A_SUM = 1e-12, 1e-9
 
 
 @dataclass
@@ -61,8 +63,8 @@ def _saved(problem: Oracle, member: Members, version: int) -> Saved:
     table = json.loads(member("table").tobytes())
     reader = Reader(table["nodes"], member("pool"), _classes())
     summary, view = reader.get(table["lasting"]), ProblemView(problem)
-    difference = _difference(reader.get(table["problem"]), _outline(view))
-    if difference := difference or lasting.other_functions(summary, view):
+    count = summary["best"] and len(summary["best"]["constraints"])
+    if difference := _difference(reader.get(table["problem"]), _outline(view), count):
         raise Refused(
             f"was saved for another problem: {difference}. Load it with its own problem. It can "
             "then be the warm_start of this one."
@@ -77,22 +79,52 @@ def _saved(problem: Oracle, member: Members, version: int) -> Saved:
 
 def _outline(problem: ProblemView) -> dict[str, Any]:
     region = problem.region
-    parts = region.lower, region.upper, region.rows, region.limits, region.center
+    rows, columns = region.rows.nonzero()
+    parts = (
+        region.lower,
+        region.upper,
+        region.center,
+        region.limits,
+        rows,
+        columns,
+        region.rows[rows, columns],
+    )
     return {
         "dimension": problem.dimension,
         "modulus": problem.modulus or 0.0,
         "domain": [*parts, np.array([region.radius, region.has_box])],
+        "has_constraints": problem.has_constraints,
+        "sample": None if problem.may_be_wrong else _sample(problem),
     }
 
 
-def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
+def _sample(problem: ProblemView) -> Floats:
+    """Return the values of the package's own functions at a point where any change would show."""
+    with np.errstate(all="ignore"):
+        value, constraints = problem.values(np.sin(np.arange(1, problem.dimension + 1)))
+    return np.append(constraints, value)
+
+
+def _difference(old: dict[str, Any], new: dict[str, Any], constraints: int | None) -> str:
     for name in ("dimension", "modulus"):
-        if not np.isclose(old[name], new[name], _LAST_DIGITS, 0):
+        if not _are_close(np.array(old[name]), np.array(new[name]), _OF_A_SUM):
             return f"its {name} was {old[name]}, and this one's is {new[name]}"
-    for was, now in zip(old["domain"], new["domain"], strict=True):
-        if was.shape != now.shape or not np.allclose(was, now, _LAST_DIGITS, 0):
-            return "its domain was another"
-    return ""
+    if not all(map(_are_close, old["domain"], new["domain"])):
+        return "its domain was another"
+    if constraints and new["has_constraints"] is False:
+        return "it had constraints, and this one has none"
+    if constraints == 0 and new["has_constraints"] and not old["has_constraints"]:
+        return "it had no constraints, and this one has"
+    was, now = old["sample"], new["sample"]
+    return (
+        ""
+        if was is None or now is None or _are_close(was, now, _OF_A_SUM)
+        else "its data were others"
+    )
+
+
+def _are_close(was: Floats, now: Floats, share: float = _LAST_DIGITS) -> bool:
+    return was.shape == now.shape and np.allclose(was, now, share, 0, equal_nan=True)
 
 
 @cache

@@ -1,5 +1,6 @@
 """A problem given by Python functions."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -91,8 +92,9 @@ class Problem(Oracle):
         return self._objective
 
     def _has_constraints(self) -> bool | None:
-        """A function may return no values, and `Solver.tell` may give constraints of its own."""
-        return False if self._objective is not None and self._constraints is None else None
+        if self._constraints is None and self._objective is None:
+            return None  # `Solver.tell` may give some.
+        return self._constraints is not None
 
     def _evaluate(self, x: Floats) -> Evaluation:
         objective = self._require_functions()
@@ -146,12 +148,18 @@ def told(problem: Oracle, objective: Any, constraints: Any) -> Callable[[Floats]
         call = problem.evaluate(x)
         return call.constraints, lambda row: call.constraint_gradients(np.array([row]))
 
+    if isinstance(objective, float) and not math.isfinite(objective):
+        objective = objective, None
     for name, pair, given in (
         ("objective", "(value, subgradient)", objective),
         ("constraints", "(values, Jacobian)", (0, 0) if constraints is None else constraints),
     ):
         if not isinstance(given, tuple | list) or len(given) != 2:
-            raise TypeError(f"{name} must be the pair {pair}, got {given!r:.60}")
+            raise TypeError(
+                f"{name} must be the pair {pair}, as in tell((f, df), (g, dg)), got {given!r:.60}"
+            )
+    if not math.isfinite(value := one_number("the objective's value", objective[0])):
+        return lambda x: Evaluation(value, 0 * x, np.empty(0), lambda _: np.empty((0, len(x))))
     own = problem._constraints if isinstance(problem, Problem) else own_constraints
     function = own if constraints is None else lambda x: constraints
     return Problem(lambda x: objective, function, dimension=problem.dimension).evaluate

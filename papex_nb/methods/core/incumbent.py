@@ -13,7 +13,8 @@ _RECENT_PROOFS, _PROOF_FLOATS = 8, 2**24
 class Incumbent:
     """A method keeps it current, so that a run can be stopped at any moment."""
 
-    def __init__(self) -> None:
+    def __init__(self, earlier: Proof | None = None) -> None:
+        self.earlier = earlier  # From before the run started anew.
         self.point: Point | None = None
         self.proof: Proof | None = None
         self.candidates: list[Proof] = []
@@ -21,6 +22,16 @@ class Incumbent:
     @property
     def certified_gap(self) -> float:
         return math.inf if self.proof is None else self.proof.gap
+
+    @property
+    def of_optimality(self) -> Proof | None:
+        is_one = self.proof is not None and self.proof.kind == "optimality"
+        return self.proof if is_one else self.earlier
+
+    @property
+    def proofs(self) -> list[Proof]:
+        """Those that may bound the gap at the point."""
+        return [self.proof] if self.proof else [*self.candidates, *filter(None, [self.earlier])]
 
     def move_to(self, point: Point) -> None:
         self.point = point
@@ -41,7 +52,7 @@ class Incumbent:
 
     def withdraw(self) -> None:
         """Give up all that was proved, since its cuts may be false."""
-        self.proof = None
+        self.proof = self.earlier = None
         self.candidates.clear()
 
     def suggest(self, center: Point, weights: Weights, distance: float) -> None:

@@ -80,14 +80,16 @@ def consult(
     is_start = constraint_count is None
     try:
         call = evaluate(given)
+        if not math.isfinite(call.value):
+            return Reply(given, call.value, None, None, _flaw("the objective", call.value))
         value, count = call.value, len(call.constraints)
         if not is_start and count != constraint_count:
             raise ValueError(
                 f"the constraints returned {count} values, after {constraint_count} at the start "
                 "point"
             )
-        if not (math.isfinite(value) and is_finite(call.constraints)):
-            flaw = _flaw("the objective", value) or _flaw("a constraint", call.constraints)
+        if not is_finite(call.constraints):
+            flaw = _flaw("a constraint", call.constraints)
             if flaw or not is_start:
                 return Reply(given, value, count, None, flaw or _OVERFLOWS)
         point = _with_cuts(x, call, units, choose(call.constraints))

@@ -39,8 +39,7 @@ def result_of(run: Run, x0: Floats, ending: Ending) -> Result:
             "rescale the rows so that their numbers are smaller."
         )
     if not is_in_doubt:
-        proofs = [run.incumbent.proof] if run.incumbent.proof else run.incumbent.candidates
-        candidates = [_proved_about(best, proof, run, status) for proof in proofs]
+        candidates = [_proved_about(best, proof, run, status) for proof in run.incumbent.proofs]
         proved = min(candidates, key=lambda candidate: candidate.gap, default=proved)
     if (certificate := proved.certificate) is not None:
         of_constraints = certificate.functions != OBJECTIVE

@@ -84,9 +84,12 @@ class Run:
     def is_relaxed_by_more_than(self, allowance: float) -> bool:
         return self.allowances is not None and self.allowances.max() > allowance
 
-    def begin_again(self) -> None:
-        """Keep only the counts and the history."""
-        self.incumbent, self.units = Incumbent(), None
+    def begin_again(self, *, keeps_proof: bool = True) -> None:
+        """The counts and the history go on."""
+        self.incumbent, self.units = (
+            Incumbent(self.incumbent.of_optimality if keeps_proof else None),
+            None,
+        )
         self.relax_rows(None)
 
     def count_on_from(self, result: Result, counts: dict[Event, int]) -> None:

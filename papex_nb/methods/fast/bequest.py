@@ -5,28 +5,47 @@ import copy
 import numpy as np
 
 from papex_nb.methods.fast.curvature import Curvature
-from papex_nb.methods.fast.legacy import Legacy, Lessons
-from papex_nb.methods.fast.state import State
+from papex_nb.methods.fast.legacy import Legacy, Lessons, Trust
+from papex_nb.methods.fast.state import Phase, State
 from papex_nb.projection.cuts import Point
 from papex_nb.result import Status
 
 
-def legacy_of(state: State, same_functions: bool) -> Legacy | None:
+def legacy_of(state: State, trust: Trust) -> Legacy | None:
     """It shares nothing with the state that either will change."""
-    run = state.run
-    if state.status is Status.unbounded:
-        return None
-    if not run.has_begun:  # It passes on what it was left, unless that is of unchecked functions.
-        old = copy.deepcopy(state.legacy)
-        return old and Legacy(old.best, old.points, old.lessons, same_functions and old.is_own)
-    legacy = Legacy(run.best.in_units(None), kept_points(state), same_functions=same_functions)
-    if _is_sound(state):
+    run, old = state.run, state.legacy
+    if (best := best_point(state)) is None:
+        if old is None or state.status is Status.unbounded:
+            return None
+        # It passes on what it was left, whose functions it has not seen unless it trusts them.
+        trust = trust if old.trust is Trust.FULL else Trust.NONE
+        return Legacy(old.best, old.points, trust, copy.deepcopy(old.lessons))
+    legacy = Legacy(best, kept_points(state), trust)
+    if _is_sound(state) and state.status is not Status.infeasible:
         is_in_stages = hasattr(state, "stage")
         of_steps = state.levels.pace(state.penalty) if is_in_stages else state.steps.curvature()
         legacy.lessons = copy.deepcopy(Lessons(run.units, state.penalty, of_steps))
         if isinstance(curvature := legacy.lessons.of_steps, Curvature):
             _recall_whole_move(state, curvature, legacy.points)
     return legacy
+
+
+def best_point(state: State) -> Point | None:
+    """Return it in the given units, if the oracle has answered there and it is a useful start."""
+    best = state.run.incumbent.point
+    if best is None or not best.gradients.size or state.status is Status.unbounded:
+        return None
+    return best.in_units(None)
+
+
+def start_anew(state: State) -> Phase:
+    """Go on from the best point, with the counts, the proof and those cuts that are no guides."""
+    run, best, legacy = state.run, best_point(state), state.legacy
+    if best is not None:
+        legacy = Legacy(best, [p for p in kept_points(state) if not p.is_guide], Trust.FULL)
+    run.begin_again(keeps_proof=not state.was_contradicted)
+    state.reset(state.x0 if best is None else best.x, legacy)
+    return state.phase
 
 
 def kept_points(state: State) -> list[Point]:

@@ -6,6 +6,7 @@ from papex_nb.methods.core.excuses import NoiseCheck, excused
 from papex_nb.methods.core.proof import Proof
 from papex_nb.methods.core.stops import FAILED_PROJECTION, Ending, Stop
 from papex_nb.methods.fast import turns
+from papex_nb.methods.fast.bequest import start_anew
 from papex_nb.methods.fast.scaling import ratios_from_cuts
 from papex_nb.methods.fast.state import Phase, State
 from papex_nb.projection.cuts import Point
@@ -44,6 +45,10 @@ def after(state: State, error: Stop | ProjectionFailed) -> Phase:
 
 def after_stall(state: State) -> Phase:
     run, termination = state.run, state.termination
+    if state.is_warm:  # What it was left may be the cause.
+        if (proof := termination.best_proof(run, state.penalty.allowance)) is not None:
+            run.incumbent.keep(proof)
+        return start_anew(state)
     if (phase := _try_other_units(state)) is not None:
         return phase
     proof = termination.best_proof(run, state.penalty.allowance)

@@ -1,6 +1,7 @@
 """What an earlier run leaves to a new one, and which of its cuts the new one may believe."""
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -37,52 +38,50 @@ class Lessons:
         return self.units is not None and self.units.max() > _GROSS * self.units.min()
 
 
+class Trust(Enum):
+    NONE = auto()  # The functions may have changed, so their cuts are guides.
+    CLAIMED = auto()  # The user says that they are the same, and the first call is to check it.
+    FULL = auto()
+
+
 @dataclass
 class Legacy:
     """Its points are in the given units."""
 
     best: Point
     points: list[Point]  # Whose cuts were kept, with the ones used last at the end.
+    trust: Trust
     lessons: Lessons | None = None
-    same_functions: bool = False
-    is_own: bool = False  # It is the same run's, from a file, and so needs no check.
-    answer: Point | None = None  # The call that checked it, or one that the file was waiting for.
 
-    @property
-    def needs_check(self) -> bool:
-        return self.same_functions and not self.is_own and self.answer is None
-
-    @property
-    def known(self) -> Point | None:
-        """A point that a start need not evaluate again."""
-        return self.best if self.is_own else self.answer
-
-    def check(self, run: Run, answer: Point | None) -> None:
-        """Hold the user's word against a new call at the old best point."""
-        if self.needs_check:
-            if difference := first_difference(self.best, answer, _NOISE * run.tol, _SAME):
+    def take(self, run: Run, answer: Point | None) -> None:
+        """Take the call that checks the claim, or one that a saved run was waiting for."""
+        if self.trust is Trust.CLAIMED:
+            if difference := _first_difference(self.best, answer, run.tol):
                 raise ValueError(
                     f"same_functions=True is untrue: at the earlier solver's best point, "
                     f"{difference}. Leave it out if more than the domain has changed."
                 )
             # At a kink, another subgradient is no fault. But it leaves the claim in doubt.
-            self.same_functions = answer is not None and _have_same_slopes(self.best, answer)
-        self.answer = answer
+            is_same = answer is not None and _have_same_slopes(self.best, answer)
+            self.trust = Trust.FULL if is_same else Trust.NONE
+        if answer is not None and self.trust is Trust.FULL:
+            is_best = np.array_equal(answer.x, self.best.x)
+            self.best = answer if is_best else self.best
+            self.points = self.points if is_best else [*self.points, answer]
 
     def cuts_for(self, run: Run) -> list[Point]:
         """A verifier calls the oracle only in the domain, so a cut from outside is a guide too."""
         start, contains = run.best.in_units(None), run.problem.region.contains
         if len(start.constraints) != len(self.best.constraints):
             return []
-        if self.same_functions:
-            points = self.points if self.answer is None else [*self.points, self.answer]
-            return [replace(p, is_guide=p.is_guide or not contains(p.x)) for p in points]
+        if self.trust is Trust.FULL:
+            return [replace(p, is_guide=p.is_guide or not contains(p.x)) for p in self.points]
         if np.array_equal(start.x, self.best.x):
             return [_moved(point, self.best, start) for point in self.points]
         return [replace(point, is_guide=True) for point in self.points]
 
 
-def first_difference(old: Point, new: Point | None, noise: float, share: float) -> str:
+def _first_difference(old: Point, new: Point | None, tol: float) -> str:
     """Say how the functions' values differ in two calls at one x, if they do."""
     if new is None:
         return "a function is no longer finite"
@@ -92,7 +91,7 @@ def first_difference(old: Point, new: Point | None, noise: float, share: float) 
     was, now = values_at(old, functions), values_at(new, functions)
     sizes = np.abs(was)
     sizes[old.functions - OBJECTIVE] = old.sizes
-    if not (differs := np.abs(now - was) > share * sizes + noise).any():
+    if not (differs := np.abs(now - was) > _SAME * sizes + _NOISE * tol).any():
         return ""
     first = differs.argmax()
     return f"{name_of(functions[first])} is {float(now[first])!r}, and was {float(was[first])!r}"

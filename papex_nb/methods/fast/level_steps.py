@@ -6,6 +6,7 @@ from papex_nb._arrays import Floats
 from papex_nb.methods.core.proof import multipliers_of
 from papex_nb.methods.fast import closing, turns
 from papex_nb.methods.fast.scaling import ratios_from_cuts
+from papex_nb.methods.fast.secant import largest_skew
 from papex_nb.methods.fast.state import Phase, State
 from papex_nb.projection.cuts import Point, Weights
 
@@ -39,6 +40,8 @@ def take_probe(state: State, point: Point | None) -> Phase:
     if stage.refuses(run, state.penalty, point) or point is None:
         return Phase.PROBE
     run.add_cuts(point, stage.center)
+    if state.schedule.smooth_probes is not None and (skew := largest_skew(stage.center, point)):
+        state.schedule.watch_probe(skew < state.settings.smooth_skew, state.settings.smooth_probes)
     ends_step = stage.take_probe(run, state.penalty(point), point)
     return _end_step(state) if ends_step else Phase.PROJECTION
 

@@ -75,6 +75,7 @@ class Levels:
     def doubt_certificates(self) -> None:
         """Those since the latest descent rested on guides, which may be wrong."""
         self._depth, self._certified = max(self._depth, self._descended_at), -math.inf
+        self._idle_stages = 0
 
     def move_to(self, center: Point) -> None:
         self.center = center

@@ -10,7 +10,7 @@ from papex_nb.methods.core.start import StartSearch
 from papex_nb.methods.core.units import rescaled
 from papex_nb.methods.fast.curvature import Curvature
 from papex_nb.methods.fast.cut_keeper import CutKeeper
-from papex_nb.methods.fast.legacy import Legacy
+from papex_nb.methods.fast.legacy import Legacy, Trust
 from papex_nb.methods.fast.levels import Levels
 from papex_nb.methods.fast.penalty import Penalty
 from papex_nb.methods.fast.quasi_newton import QuasiNewton
@@ -23,13 +23,14 @@ from papex_nb.projection.halfspaces import ProjectionFailed
 
 
 def old_point(state: State) -> Phase | Floats:
-    return state.legacy.best.x if state.legacy and state.legacy.needs_check else Phase.ENTER
+    legacy = state.legacy
+    return legacy.best.x if legacy and legacy.trust is Trust.CLAIMED else Phase.ENTER
 
 
 def compare_with_old(state: State, point: Point | None) -> Phase:
     state.run.oracle.forget_violations()  # That point may lie outside the domain.
     if state.legacy is not None:
-        state.legacy.check(state.run, point)
+        state.legacy.take(state.run, point)
     return Phase.ENTER
 
 
@@ -61,10 +62,12 @@ def _predicted(state: State, legacy: Legacy, nearest: Floats) -> Floats:
 
 
 def next_start(state: State) -> Phase | Floats:
-    run, known = state.run, state.legacy.known if state.legacy else None
+    run, legacy = state.run, state.legacy
     x = state.start_search.next_x(run)
-    if x is not None and known is not None and np.array_equal(known.in_units(run.units).x, x):
-        return take_start(state, known.in_units(run.units))
+    if x is not None and legacy is not None and legacy.trust is Trust.FULL:
+        known = legacy.best.in_units(run.units)
+        if np.array_equal(known.x, x) and not run.problem.is_from_values:
+            return take_start(state, known)
     return Phase.FIRST_UNITS if x is None else x
 
 
@@ -122,4 +125,4 @@ def _inherit(state: State, legacy: Legacy) -> None:
     if not is_in_old_units:
         state.penalty.change_units(run.best)
     state.levels.inherit(lessons.of_steps, is_in_old_units)
-    state.schedule.hand_to_levels(run.oracle.calls)
+    state.schedule.begin_with_levels(run.oracle.calls)

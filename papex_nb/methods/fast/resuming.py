@@ -3,38 +3,47 @@
 import numpy as np
 
 from papex_nb.methods.fast import closing
+from papex_nb.methods.fast.bequest import start_anew
 from papex_nb.methods.fast.state import Phase, State
 from papex_nb.result import Status
 
 
-def resumed(state: State, tol: float, rtol: float) -> State:
-    """Return the state to go on from: this one, or a new one that starts at its best point."""
+def resume(state: State, tol: float, rtol: float) -> None:
     run = state.run
     was = run.tol, run.rtol
     if state.is_whole and (tol, rtol) == was:
-        return state
-    is_whole, state.is_whole = state.is_whole, False
-    run.set_accuracy(tol, rtol)
-    is_tighter, is_looser = tol < was[0] or rtol < was[1], tol > was[0] or rtol > was[1]
+        return
+    is_whole = state.is_whole
     with np.errstate(all="ignore"):
-        if not (is_whole and _goes_on(state, is_tighter, is_looser)):
-            return _started_again(state)
-    state.is_whole = True
-    return state
+        state.is_whole = False
+        run.set_accuracy(tol, rtol)
+        goes_on = is_whole and (stands(state.status, was, tol, rtol) or _goes_on(state, was))
+        state.is_whole = is_whole
+        if not goes_on:
+            start_anew(state)
 
 
-def _goes_on(state: State, is_tighter: bool, is_looser: bool) -> bool:
-    run = state.run
-    status = state.status
-    if status is Status.not_convex:  # What the oracle has said cannot be unsaid.
-        return True
+def stands(status: Status | None, was: tuple[float, float], tol: float, rtol: float) -> bool:
+    """Say whether an ending at the tolerances that were is also the one at these."""
+    is_tighter, is_looser = tol < was[0] or rtol < was[1], tol > was[0] or rtol > was[1]
+    if status is Status.solved:
+        return not is_tighter
     if status is Status.infeasible:
         return not is_looser
-    if status is Status.solved and not is_tighter:
-        return True
+    # What the oracle has said cannot be unsaid.
+    return status is Status.not_convex or not (is_tighter or is_looser)
+
+
+def _goes_on(state: State, was: tuple[float, float]) -> bool:
+    run = state.run
+    is_tighter = run.tol < was[0] or run.rtol < was[1]
+    status = state.status
     if not state.is_set_up or (is_tighter and run.is_relaxed_by_more_than(run.tol / 2)):
         return False
-    if status is Status.stalled and state.phase is Phase.ENDED and _proof_suffices(state):
+    is_open = status is None and run.incumbent.earlier is not None and not is_tighter
+    if (is_open or (status is Status.stalled and state.phase is Phase.ENDED)) and _proof_suffices(
+        state
+    ):
         return True
     if status is Status.solved:
         assert state.solved_in is not None
@@ -55,21 +64,11 @@ def _goes_on(state: State, is_tighter: bool, is_looser: bool) -> bool:
 
 def _proof_suffices(state: State) -> bool:
     """A stalled run may have proved all that a larger tolerance asks for."""
-    run, proof = state.run, state.run.incumbent.proof
+    run, proof = state.run, state.run.incumbent.of_optimality
     if proof is None or state.was_contradicted:
         return False
-    proof = state.termination.solution_proof(
-        run, proof.center, proof.weights, state.penalty.allowance
-    )
+    center = proof.center.in_units(run.units)
+    proof = state.termination.solution_proof(run, center, proof.weights, state.penalty.allowance)
     if proof is not None:
-        state.phase = closing.solved(state, proof, Phase.TURN)
+        state.phase, state.asked = closing.solved(state, proof, Phase.TURN), None
     return proof is not None
-
-
-def _started_again(state: State) -> State:
-    """The counts and the history go on."""
-    run = state.run
-    x0 = run.best.given_x if run.has_begun else state.x0
-    run.begin_again()
-    track_gap = state.gap_tracker is not None
-    return State(run, x0, state.settings, track_gap=track_gap, legacy=state.legacy)

@@ -20,12 +20,23 @@ class Schedule:
         self.deferred = deferred
         self.first_slopes = None if deferred is None else slopes_at(run.best)
         self.remedies, self.has_tried_given_units = 0, False
+        self.smooth_probes: int | None = None  # In a row, while quasi-Newton steps are untried.
 
     def go_on_from(self, center: Point | None) -> None:
         self.center = center
 
     def hand_to_levels(self, calls: int) -> None:
         self.end_of_turn, self._turn = calls + self._turn, 2 * self._turn
+        self.smooth_probes = None
+
+    def begin_with_levels(self, calls: int) -> None:
+        self.end_of_turn, self.smooth_probes = calls + self._turn, 0
+
+    def watch_probe(self, is_smooth: bool, enough: int) -> None:
+        """The kinks that an earlier run ended among may be gone."""
+        self.smooth_probes = (self.smooth_probes or 0) + 1 if is_smooth else 0
+        if self.smooth_probes == enough:
+            self.end_of_turn, self.smooth_probes = 0, None
 
     def settle_units(self) -> None:
         self.deferred = self.first_slopes = None

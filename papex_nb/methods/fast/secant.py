@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from papex_nb._arrays import Floats, Ints
+from papex_nb._arrays import EPS, Floats, Ints
 from papex_nb._jit import vector_kernel
 from papex_nb.methods.fast.direction import Direction
 from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point
 from papex_nb.region import Region
+
+_BENT = 1e-12  # A smaller share of a value's terms is rounding.
 
 
 class Secant(NamedTuple):
@@ -38,6 +40,16 @@ def secant(
         squares = 1.0 if region.stretch is None else region.stretch**2
         step.change[:] += trust * direction.ball_curvature * squares * step.move
     return step
+
+
+def largest_skew(point: Point, other: Point) -> float:
+    """Of the functions that both points have cuts of. It is 0 only if none of them bends."""
+    _, here, there = np.intersect1d(point.functions, other.functions, return_indices=True)
+    move = other.x - point.x
+    slopes, new_slopes = point.gradients[here] @ move, other.gradients[there] @ move
+    errors = np.abs(other.values[there] - point.values[here] - (slopes + new_slopes) / 2)
+    bends = (bends := new_slopes - slopes) * (bends > _BENT * point.sizes[here])
+    return float((errors[bends > 0] / bends[bends > 0] + EPS).max(initial=0.0))
 
 
 class Smoothness:

@@ -18,6 +18,9 @@ class Settings:
     turn_variables: int = 100
     # The first level lies this many predicted decreases down, since the last steps were too short.
     first_depth: float = 3.0
+    # A warm start that begins with level stages leaves them after so many probes of less skew.
+    smooth_probes: int = 6
+    smooth_skew: float = 0.01
     takes_metric_steps: bool = True  # Without them, the level stages must do all the work.
 
     # The store of cuts.

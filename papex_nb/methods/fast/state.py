@@ -15,7 +15,7 @@ from papex_nb.methods.core.stops import Ending
 from papex_nb.methods.fast.calibration import Probing
 from papex_nb.methods.fast.cut_keeper import CutKeeper
 from papex_nb.methods.fast.descent import Descent
-from papex_nb.methods.fast.legacy import Legacy
+from papex_nb.methods.fast.legacy import Legacy, Trust
 from papex_nb.methods.fast.levels import Levels
 from papex_nb.methods.fast.line_search import LineSearch
 from papex_nb.methods.fast.penalty import Penalty
@@ -89,12 +89,19 @@ class State:
         self.asked: Floats | None = None  # The point that waits for its answer, in the run's units.
         self.is_whole = True  # False within a phase, and so after an error that came in one.
         self.solved_in: Phase | None = None  # Where a tighter tolerance takes the run up again.
+        self.is_warm = legacy is not None and (
+            legacy.trust is not Trust.FULL or bool(legacy.lessons)
+        )
         self.was_contradicted = False  # Whether a cut above its function ended the run.
         self.penalty = Penalty(settings, len(x0))
         if legacy is not None and legacy.lessons is not None:
             self.penalty.inherit(legacy.lessons.penalty)
         self.travel, self.spot_check = Travel(settings), SpotCheck(settings)
         self.gap_tracker = GapTracker() if track_gap else None
+
+    def reset(self, x0: Floats, legacy: Legacy | None) -> None:
+        track_gap = self.gap_tracker is not None
+        self.__dict__ = vars(State(self.run, x0, self.settings, track_gap=track_gap, legacy=legacy))
 
     @property
     def has_ended(self) -> bool:

@@ -66,3 +66,15 @@ def test_writing_into_the_point_changes_nothing():
 def test_a_problem_without_functions_cannot_be_run():
     with pytest.raises(TypeError, match=r"Solver\.ask and Solver\.tell"):
         px.Solver(px.Problem(None, dimension=1)).run()
+
+
+def test_a_failed_job_needs_no_gradient_and_ask_can_tighten():
+    solver = px.Solver(px.Problem(None, dimension=2), [3, 4])
+    for tol in (1e-2, 1e-9):
+        while (x := solver.ask(tol=tol)) is not None:
+            if solver.result().oracle_calls == 2:
+                solver.tell((np.nan, None))
+            else:
+                solver.tell((np.cosh(x).sum(), np.sinh(x)), ([1 - x[0]], [[-1, 0]]))
+        assert solver.result().gap <= tol
+    assert solver.result().fun == pytest.approx(np.cosh(1) + 1, abs=1e-8)

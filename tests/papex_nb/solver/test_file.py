@@ -110,7 +110,7 @@ def test_other_data_in_a_problem_of_the_package_are_refused(tmp_path):
     solver.run(max_oracle_calls=2)
     solver.save(tmp_path / "run")
     assert px.Solver.load(tmp_path / "run", qcqp(-1)).run().success
-    with pytest.raises(ValueError, match="another problem: constraint 0 is"):
+    with pytest.raises(ValueError, match="another problem: its data were others"):
         px.Solver.load(tmp_path / "run", qcqp(-2))
 
 
@@ -137,3 +137,61 @@ def test_another_version_has_the_result_and_goes_on(seed, share, tmp_path, monke
     assert case.error(result.x) <= 1e-6
     assert px.verify(case.problem, result.certificate)
     assert solver.run(tol=1e-7).gap <= 1e-7
+
+
+def test_a_cost_that_the_best_point_does_not_feel_is_other_data_too(tmp_path):
+    def qcqp(cost):
+        return px.QCQP([np.eye(2)], [[-1.0, cost]], [0], domain=px.Box(0, 9))
+
+    solver = px.Solver(qcqp(1))
+    assert solver.run().x[1] == 0
+    solver.save(tmp_path / "run")
+    with pytest.raises(ValueError, match="its data were others"):
+        px.Solver.load(tmp_path / "run", qcqp(-1))
+
+
+def test_constraints_that_the_run_did_not_have_are_refused(tmp_path):
+    solver = px.Solver(px.Problem(SQUARE._objective, dimension=2))
+    solver.run()
+    solver.save(tmp_path / "run")
+    with pytest.raises(ValueError, match="it had no constraints"):
+        px.Solver.load(tmp_path / "run", SQUARE)
+
+
+ENDINGS = {
+    "empty": px.Problem(
+        SQUARE._objective, dimension=2, domain=px.Polyhedron([[1, 1]], 5, 6, box=px.Box(0, 1))
+    ),
+    "infeasible": px.Problem(
+        SQUARE._objective, SQUARE._constraints, dimension=2, domain=px.Box(-1, 0)
+    ),
+    "unbounded": px.Problem(lambda x: (x.sum(), np.ones(2)), dimension=2),
+    "not_convex": px.Problem(lambda x: (-x @ x, -2 * x), dimension=2, domain=px.Box(1, 9)),
+    "solved": SQUARE,
+}
+
+
+@pytest.mark.parametrize("version", [None, "other"])
+@pytest.mark.parametrize("name", ENDINGS)
+def test_every_ending_is_saved_and_can_be_a_warm_start(name, version, tmp_path, monkeypatch):
+    solver = px.Solver(ENDINGS[name], [2, 3])
+    result = solver.run()
+    assert result.status == name.replace("empty", "infeasible")
+    solver.save(tmp_path / "run")
+    if version:
+        monkeypatch.setattr(solver_file, "_code", lambda: version)
+    solver = px.Solver.load(tmp_path / "run", ENDINGS[name])
+    assert in_full(solver.run()) == in_full(result)
+    tol = {"solved": 1e-3, "unbounded": None}.get(name, 1e-7)
+    assert in_full(solver.run(tol=tol)) == in_full(result)
+    warm = px.Solver(
+        SQUARE, warm_start=solver, same_functions=name in ("empty", "infeasible")
+    ).run()
+    assert (warm.fun, warm.oracle_calls < 20) == (pytest.approx(2, abs=1e-5), True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs file modes")
+def test_a_private_file_stays_private(path):
+    path.chmod(0o600)
+    px.Solver.load(path, SQUARE).save(path)
+    assert path.stat().st_mode & 0o777 == 0o600

@@ -201,3 +201,13 @@ def test_row_multipliers_are_the_shadow_prices():
     prices = -linprog(cost, np.vstack([A, -A]), limits, bounds=(-2, 2)).ineqlin.marginals
     assert np.count_nonzero(prices) >= 2
     assert result.row_multipliers == pytest.approx(prices[:4] - prices[4:], abs=1e-7)
+
+
+def test_a_run_that_starts_anew_keeps_its_proof():
+    problem = px.Problem(lambda x: (1e6 + np.abs(x - 0.3).sum(), np.sign(x - 0.3)), dimension=5)
+    solver = px.Solver(problem, tol=1e-13)
+    stalled = solver.run()
+    assert (stalled.status, stalled.gap < 1e-6) == ("stalled", True)
+    assert solver.run(tol=1e-14, max_oracle_calls=1).gap <= 2 * stalled.gap
+    result = solver.run(tol=1e-5)
+    assert (result.status, result.oracle_calls <= stalled.oracle_calls + 3) == ("solved", True)

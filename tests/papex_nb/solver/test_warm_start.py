@@ -186,3 +186,33 @@ def test_what_is_no_warm_start_is_refused():
         px.Solver(problem, warm_start=px.Solver(px.Problem(None, dimension=2)))
     with pytest.raises(ValueError, match="needs a warm_start"):
         px.Solver(problem, same_functions=True)
+
+
+def largest_piece(seed, n, size=1.0):
+    rng = np.random.default_rng(seed)
+    slopes, heights = size * rng.standard_normal((6 * n, n)), size * rng.standard_normal(6 * n)
+    return lambda x: ((values := slopes @ x + heights).max(), slopes[values.argmax()])
+
+
+def test_it_does_not_stall_where_a_cold_start_solves():
+    for seed in range(60):
+        problem = px.Problem(largest_piece(seed, 2), dimension=2, domain=px.Box(-9, 9))
+        other = px.Problem(largest_piece(seed + 99, 2, 10.0 ** (seed % 7 - 3)), dimension=2)
+        for old in (problem, other):
+            result = px.Solver(problem, warm_start=ran(old, calls=100)).run()
+            assert result.fun == pytest.approx(px.solve(problem).fun, abs=1e-6)
+            assert result.success, seed
+
+
+def test_it_leaves_the_level_stages_once_the_kinks_are_gone():
+    scales, pieces = np.geomspace(1, 5, 40), largest_piece(0, 40)
+
+    def weighted(weight):
+        def objective(x):
+            value, slope = pieces(x)
+            return scales @ (x - 1) ** 2 + weight * value, 2 * scales * (x - 1) + weight * slope
+
+        return px.Problem(objective, dimension=40)
+
+    old = ran(weighted(100.0))
+    assert px.Solver(weighted(1e-3), warm_start=old).run().oracle_calls < 50
