@@ -1,12 +1,12 @@
 """Records of arrays and scalars as a JSON table and a pool of bytes, and back.
 
 Unlike a pickle, the table can name no function. Reading it makes only the classes that the reader
-lists, and calls none of their code. What was one object in two places is one object again.
+allows, and calls none of their code. What was one object in two places is one object again.
 """
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from enum import Enum
 from typing import Any
 
@@ -78,9 +78,9 @@ class Writer:
 
 class Reader:
     def __init__(
-        self, nodes: list[list[Any]], pool: NDArray[np.uint8], classes: Mapping[str, Any]
+        self, nodes: list[list[Any]], pool: NDArray[np.uint8], class_named: Callable[[str], Any]
     ) -> None:
-        self._nodes, self._pool, self._classes = nodes, pool, classes
+        self._nodes, self._pool, self._class_named = nodes, pool, class_named
         self._made: dict[int, Any] = {}
 
     def get(self, value: Any) -> Any:
@@ -111,11 +111,11 @@ class Reader:
                 random.bit_generator.state = state
                 return random
             case ["member", kind, name]:
-                return self._classes[kind][name]
+                return self._class_named(kind)[name]
             case ["fields", kind, items]:
-                return tuple.__new__(self._classes[kind], map(self.get, items))
+                return tuple.__new__(self._class_named(kind), map(self.get, items))
             case ["record", kind, fields]:
-                record = object.__new__(self._classes[kind])
+                record = object.__new__(self._class_named(kind))
                 for name, value in fields.items():
                     object.__setattr__(record, name, self.get(value))
                 return record

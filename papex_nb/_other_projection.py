@@ -11,7 +11,6 @@ from papex_nb.methods.core.direct_run import DirectRun
 from papex_nb.methods.paper.restarted_penalty_apex import PaperMethod
 from papex_nb.problems.oracle import Oracle
 from papex_nb.projection.active_set import ALL_FREE, ActiveSet
-from papex_nb.projection.cuts import ROUNDING
 from papex_nb.projection.halfspaces import Halfspaces, Nearest
 from papex_nb.projection.level_set import LevelSet
 from papex_nb.result import Result
@@ -35,8 +34,8 @@ def solve_with_projector(
             return project(run.level_set.center, halfspaces, radius)
 
     class OtherRun(DirectRun):
-        def open_level_set(self, cuts: int, center: Floats, slope_error: float = ROUNDING) -> None:
-            self.level_set = LevelSet(self.domain_rows, cuts, center, self.tally, slope_error)
+        def open_level_set(self, max_cuts: int, center: Floats, *_: Any, **__: Any) -> None:
+            self.level_set = LevelSet(self.domain_rows, max_cuts, center, self.tally)
             self.level_set.solver = HandingOver(problem.dimension, 0)
 
     run = OtherRun(problem, Controls(max_oracle_calls), tol)

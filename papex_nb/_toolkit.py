@@ -5,10 +5,13 @@ without them. It is not public: the two packages ship together, and a name here 
 release. Add one only where no public name will do.
 """
 
+from typing import Any
+
 from papex_nb._arrays import EPS, Floats, Ints, finite_array, number_between, positive_integer
 from papex_nb._jit import kernel, vector_kernel
 from papex_nb._memory import memory_limit, require_memory
 from papex_nb._other_projection import solve_with_projector
+from papex_nb.domains import Polyhedron
 from papex_nb.methods.paper.idealized_restart import Idealized, solve_idealized
 from papex_nb.methods.paper.lipschitz import StepTrace, running_averages
 from papex_nb.methods.paper.param_adjust import Guess, next_guess
@@ -49,9 +52,15 @@ __all__ = [  # noqa: RUF022 (grouped by purpose)
     "solve_with_projector",
     # The audit and the baselines agree with the solver on which points lie in a domain.
     "region_of",
+    "matrix_of",
 ]
 
 
 def region_of(problem: Oracle) -> Region:
     """The problem's domain, in the form that can test a point and project it."""
     return problem._region
+
+
+def matrix_of(domain: Polyhedron) -> Any:
+    """A polyhedron's A as a SciPy array, which unlike `domain.A` is never dense."""
+    return domain._rows.csr()

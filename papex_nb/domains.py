@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from papex_nb._arrays import Floats, as_floats, finite_array, number_between
+from papex_nb._arrays import Floats, as_floats, finite_array, number_between, sparse_floats
 from papex_nb._frames import Names, by_name, column_names, row_names, same_order
+from papex_nb.rows import Rows
 
 
 def _ends(owner: str, lower: Any, upper: Any) -> tuple[Floats, Floats]:
@@ -132,7 +133,7 @@ class Polyhedron:
     Parameters
     ----------
     A : array_like or sparse matrix of shape (rows, n)
-        It is stored dense.
+        A sparse one stays sparse.
     lower, upper : float, array_like of shape (rows,) or None
         The limits of the rows, written as for `Box`. Equal limits make an equality.
     box : Box, optional
@@ -141,7 +142,7 @@ class Polyhedron:
     Attributes
     ----------
     A : ndarray of shape (rows, n)
-        A dense copy of the matrix.
+        A dense copy of the matrix. Of a sparse one it is made only if you ask for it.
     lower, upper : ndarray of shape (rows,)
         The limits, with infinity for no limit.
     box : Box or None
@@ -169,12 +170,15 @@ class Polyhedron:
     def __init__(
         self, A: Any, lower: ArrayLike | None, upper: ArrayLike | None, *, box: Box | None = None
     ) -> None:
-        matrix = np.atleast_2d(as_floats("Polyhedron A", A, copy=False))
-        self.A = finite_array("Polyhedron A", matrix, (None, None))
+        if hasattr(A, "tocsr") and A.ndim == 2:
+            self._sparse = Rows.of(sparse_floats("Polyhedron A", A))
+        else:
+            matrix = np.atleast_2d(as_floats("Polyhedron A", A, copy=False))
+            self.A = finite_array("Polyhedron A", matrix, (None, None))
         of_rows = (row_names(A) if hasattr(A, "columns") else None) or row_names(lower)
         lower = by_name("Polyhedron lower", lower, of_rows)
         low, high = _ends("Polyhedron", lower, by_name("Polyhedron upper", upper, of_rows))
-        rows = len(self.A)
+        rows = self._shape[0]
         if low.ndim == 1 and low.size != rows:
             raise ValueError(
                 f"Polyhedron lower and upper must have one entry for each of the {rows} rows of A, "
@@ -186,8 +190,22 @@ class Polyhedron:
         self.box = box
         self._names = same_order("Polyhedron box", box._names if box else None, column_names(A))
 
+    def __getattr__(self, name: str) -> Floats:
+        if name != "A" or "_sparse" not in vars(self):
+            raise AttributeError(f"'Polyhedron' object has no attribute {name!r}")
+        self.A = self._sparse.dense()
+        return self.A
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self.A.shape if "A" in vars(self) else (len(self._sparse), self._sparse.width)
+
+    @property
+    def _rows(self) -> Rows:
+        return Rows.of(np.asarray(self.A, np.float64)) if "A" in vars(self) else self._sparse
+
     def __repr__(self) -> str:
-        return f"Polyhedron({len(self.A)} rows, {self.A.shape[1]} variables, box={self.box})"
+        return f"Polyhedron({self._shape[0]} rows, {self._shape[1]} variables, box={self.box})"
 
 
 Domain = Box | Ball | Polyhedron

@@ -15,7 +15,7 @@ import numpy as np
 from papex_nb._arrays import EPS, Floats, Ints, norm
 from papex_nb.certificate import OBJECTIVE, Certificate
 from papex_nb.region import Region
-from papex_nb.summation import add_rows, affine_values, dot
+from papex_nb.summation import add_rows, add_sparse_rows, affine_values, dot, sparse_misses
 
 _BISECTIONS = 30
 # A term of a fall comes from a few operations, each of which errs by up to EPS / 2.
@@ -181,12 +181,16 @@ def weighted_sum(
     slope, lost, uncancelled = np.zeros((3, len(x)))
     add_rows(slope, lost, uncancelled, weights, gradients)
     if len(used := proof.row_weights.nonzero()[0]):
-        rows, limits, row_weights = region.rows[used], region.limits[used], proof.row_weights[used]
-        add_rows(slope, lost, uncancelled, row_weights, rows)
+        rows, limits, row_weights = (
+            region.rows.take(used),
+            region.limits[used],
+            proof.row_weights[used],
+        )
+        add_sparse_rows(slope, lost, uncancelled, row_weights, *rows.parts)
         # Rows are exact, so only the compensated sum's own error is charged for them.
-        terms = float(row_weights @ (np.abs(rows) @ np.abs(x) + np.abs(limits)))
+        terms = float(row_weights @ (rows.terms(x) + np.abs(limits)))
         size += (len(x) + 2) ** 2 * EPS * terms
-        misses = affine_values(np.zeros(len(used)), limits, rows, x[None], np.zeros_like(used))
+        misses = sparse_misses(*rows.parts, x, limits)
         heights, weights = np.append(heights, misses), np.append(weights, row_weights)
     doubt = 2 * excess + 2 * EPS * size + _FEW_ROUNDINGS * float(weights @ np.abs(heights))
     height = base + (dot(weights, heights) - doubt) / total

@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 
 from papex_nb._arrays import EPS, Floats, norm
 from papex_nb.certificate import OBJECTIVE, Certificate
+from papex_nb.least_squares import least_squares
 from papex_nb.minorant import Minorant
+from papex_nb.rows import Rows
 
 # A slope is rounding if it is at most this share of its variable's steepness: a few hundred units
 # in the last place, which is what an oracle's own sums and a projection leave.
@@ -25,6 +27,7 @@ ROUNDING_SHARE = 1e-13
 NEARBY = 1e6
 # Constraints and rows are dependent if some sum of them, each at unit length, is this short.
 _DEPENDENT = 1e-11
+_LEEWAY = 2.0  # Weights that cancel may double the steepness.
 
 
 def shown_steepness(multipliers: Floats, depths: Floats, gradients: Floats, tol: float) -> Floats:
@@ -141,28 +144,35 @@ class Reach:
         return 0.0
 
 
-def has_idle_weight(proof: Certificate, gradients: Floats, at_x: Floats, reach: Reach) -> bool:
-    """Say whether constraints and rows cancel, as an equality's two sides or a slope of 0 do.
+def without_idle_weight(proof: Certificate, gradients: Floats, at_x: Floats, reach: Reach) -> Reach:
+    """Leave out of the steepness what cancels among the constraints and rows.
 
-    They can then take any weight, and so pass any slope of the objective off as their rounding.
+    They can take any such weight, and so pass any slope of the objective off as their rounding.
     """
-    is_seen = reach.is_rounding & (reach.steepness > 0)
-    terms = proof.weights[:, None] * gradients[:, is_seen]
+    seen = np.flatnonzero(reach.is_rounding & (reach.steepness > 0))
+    scales = 1 / reach.steepness[seen]
+    terms = proof.weights[:, None] * gradients[:, seen] * scales
     steepness = np.abs(terms)
-    steepness[proof.weights == 0] = _shown_by_witnesses(proof, gradients, at_x, reach.tol)[
-        :, is_seen
-    ]
+    shown = _shown_by_witnesses(proof, gradients, at_x, reach.tol)
+    steepness[proof.weights == 0] = shown[:, seen] * scales
+
     is_constraint = proof.functions != OBJECTIVE
     functions, which = np.unique(proof.functions[is_constraint], return_inverse=True)
-    sums, sizes = np.zeros((2, len(functions), is_seen.sum()))
+    sums, sizes = np.zeros((2, len(functions), len(seen)))
     np.add.at(sums, which, terms[is_constraint])
     np.add.at(sizes, which, steepness[is_constraint])
     is_used = proof.row_weights > 0
-    rows = proof.row_weights[is_used, None] * reach.minorant.region.rows[np.ix_(is_used, is_seen)]
-    sums, sizes = (
-        np.vstack(parts) / reach.steepness[is_seen] for parts in ((sums, rows), (sizes, abs(rows)))
+    rows = reach.minorant.region.rows.take(is_used, proof.row_weights[is_used])
+    rows = rows.only(seen).in_units(scales)
+    all_sums, all_sizes = Rows.of(sums).above(rows), Rows.of(sizes).above(abs(rows))
+
+    # The least weights that make the same sum, with each function's and row's terms at unit length.
+    lengths = all_sizes.norms().clip(1e-300)
+    units = all_sums.times(1 / lengths)
+    needed = least_squares(units.transposed(), lengths @ units, _DEPENDENT)
+    left = np.minimum(np.abs(needed) / lengths, 1.0) @ all_sizes + steepness[~is_constraint].sum(
+        axis=0
     )
-    # Only what makes up a good part of some variable's steepness can have inflated it.
-    matters = sizes.max(axis=1, initial=0.0) > 1e-3 / max(len(sizes), 1)
-    units = sums[matters] / np.linalg.norm(sizes[matters], axis=1, keepdims=True)
-    return bool(len(units)) and np.linalg.matrix_rank(units, tol=_DEPENDENT) < len(units)
+    shares = np.ones(len(reach.steepness))
+    shares[seen] = np.minimum(_LEEWAY * left, 1.0)
+    return replace(reach, steepness=shares * reach.steepness)

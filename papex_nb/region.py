@@ -3,11 +3,15 @@
 import copy
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from papex_nb._arrays import EPS, Floats, Ints, norm
+from papex_nb._jit import kernel
 from papex_nb.domains import Ball, Box, Domain, Polyhedron
+from papex_nb.least_squares import least_squares
+from papex_nb.rows import Rows
 
 # A point satisfies a row of a polyhedron if it misses by at most this share of the row's terms.
 ROW_TOLERANCE = 1e-11
@@ -18,6 +22,7 @@ CROSSTALK = 1e-3
 NEGLIGIBLE_MISS = 1e-9
 # A miss of this share of a row's terms is a few units in their last place, and counts as none.
 _FEW_ULPS = 2 * EPS
+_NO_ENTRIES = np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)
 
 
 class Region:
@@ -32,31 +37,41 @@ class Region:
         if domain is not None and not isinstance(domain, Domain):
             raise TypeError(f"domain must be a Box, Ball, Polyhedron or None, got {domain!r:.60}")
         self.dimension = dimension
-        self.rows, self.limits = np.empty((0, dimension)), np.empty(0)
+        self.rows, self.limits = Rows(*_NO_ENTRIES, dimension), np.empty(0)
         self.lower, self.upper = np.full(dimension, -np.inf), np.full(dimension, np.inf)
         self.center, self.radius = np.zeros(dimension), np.inf
 
         box = domain.box if isinstance(domain, Polyhedron) else domain
         if isinstance(box, Box):
-            self._require_length("box", box.lower)
+            self._require_length("box", box.lower.shape)
             self.lower[:], self.upper[:] = box.lower, box.upper
         if isinstance(domain, Ball):
             self.radius = domain.radius
             if domain.center is not None:
-                self._require_length("center", domain.center)
+                self._require_length("center", domain.center.shape)
                 self.center[:] = domain.center
         if isinstance(domain, Polyhedron):
-            self._require_length("A", domain.A)
+            self._require_length("A", domain._shape)
             above, below = np.isfinite(domain.upper), np.isfinite(domain.lower)
-            self.rows = np.vstack([domain.A[above], -domain.A[below]])
+            places = np.concatenate([above.nonzero()[0], below.nonzero()[0]])
+            self.rows = domain._rows.take(
+                places, np.repeat([1.0, -1.0], [above.sum(), below.sum()])
+            )
             self.limits = np.concatenate([domain.upper[above], -domain.lower[below]])
 
         self.has_ball = isinstance(domain, Ball)
         self.has_box = isinstance(box, Box)
         self._measure()
 
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """A problem that an earlier release pickled has dense rows."""
+        is_dense = isinstance(fields["rows"], np.ndarray)
+        vars(self).update(fields, rows=Rows.of(fields["rows"]) if is_dense else fields["rows"])
+
     def _measure(self) -> None:
-        self.outer_lower, self.outer_upper = self._enclosing_box()
+        self.outer_lower, self.outer_upper = self.lower.copy(), self.upper.copy()
+        if len(self.rows):
+            _tighten(*self.rows.parts, self.limits, self.outer_lower, self.outer_upper)
         widest = float(np.abs(self.outer_upper - self.outer_lower).max())
         self.bounded = min(self.radius, widest) < math.inf
 
@@ -70,48 +85,40 @@ class Region:
     def in_units(self, units: Floats) -> "Region":
         """Return the set of `x / units`. They are powers of two, so that nothing is rounded."""
         region = copy.copy(self)
-        region.units, region.rows, region.center = units, self.rows * units, self.center / units
+        region.units, region.rows, region.center = (
+            units,
+            self.rows.in_units(units),
+            self.center / units,
+        )
         region.lower, region.upper = self.lower / units, self.upper / units
         region.outer_lower, region.outer_upper = self.outer_lower / units, self.outer_upper / units
         region.stretch = units if self.has_ball else None
         return region
 
-    def _require_length(self, name: str, array: Floats) -> None:
-        if array.ndim and array.shape[-1] != self.dimension:
+    def _require_length(self, name: str, shape: tuple[int, ...]) -> None:
+        if shape and shape[-1] != self.dimension:
             raise ValueError(
-                f"the domain's {name} is for {array.shape[-1]} variables, "
+                f"the domain's {name} is for {shape[-1]} variables, "
                 f"and the problem has {self.dimension}"
             )
-
-    def _enclosing_box(self) -> tuple[Floats, Floats]:
-        """Tighten the box by what each row implies, so that a simplex is known to be bounded."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        for row, limit in zip(self.rows, self.limits, strict=True):
-            used = np.flatnonzero(row)
-            entries = row[used]
-            least = entries * np.where(entries > 0, lower[used], upper[used])
-            is_open = np.isinf(least)
-            if is_open.sum() > 1:
-                continue
-            least[is_open] = 0.0
-            rounding = (len(used) + 2) * EPS * (np.abs(least).sum() + abs(limit))
-            implied = (limit + rounding - (least.sum() - least)) / entries
-            applies = is_open if is_open.any() else ~is_open
-            above, below = applies & (entries > 0), applies & (entries < 0)
-            upper[used[above]] = np.minimum(upper[used[above]], implied[above])
-            lower[used[below]] = np.maximum(lower[used[below]], implied[below])
-        return lower, upper
 
     @cached_property
     def distinct_rows(self) -> tuple[Ints, Ints]:
         """The rows with each equality once, and for each the opposite row, or -1 if it has none."""
-        unpaired: dict[tuple[bytes, float], int] = {}
+        unpaired: dict[tuple[bytes, bytes, float], int] = {}
         opposites: dict[int, int] = {}
-        for place, (row, limit) in enumerate(zip(self.rows, self.limits, strict=True)):
-            if (first := unpaired.pop(((0.0 - row).tobytes(), -limit), None)) is not None:
+        starts, columns, entries = (
+            (8 * self.rows.starts).tolist(),
+            self.rows.columns.tobytes(),
+            self.rows.entries,
+        )
+        plain, negated = entries.tobytes(), (-entries).tobytes()
+        for place, limit in enumerate(self.limits.tolist()):
+            row = slice(starts[place], starts[place + 1])
+            if (first := unpaired.pop((columns[row], negated[row], -limit), None)) is not None:
                 opposites[first] = place
             else:
-                unpaired[(0.0 + row).tobytes(), limit], opposites[place] = place, -1  # No -0.0.
+                unpaired[columns[row], plain[row], limit], opposites[place] = place, -1
         return np.fromiter(opposites, np.int64), np.fromiter(opposites.values(), np.int64)
 
     def clamp(self, x: Floats) -> Floats:
@@ -169,7 +176,7 @@ class Region:
         if not len(self.rows):
             return 0.0
         misses = self.rows @ x - self.limits
-        terms = np.abs(self.rows) @ np.abs(x) + np.abs(self.limits)
+        terms = self.rows.terms(x) + np.abs(self.limits)
         return float(misses[misses > _FEW_ULPS * terms].max(initial=0.0))
 
     def refined(self, x: Floats) -> Floats:
@@ -178,14 +185,42 @@ class Region:
         # A row with more room than the worst miss is left out: it may be a thin slab's other side.
         is_tight = misses >= -np.minimum(self.slack(x), misses.max())
         is_free = (self.lower < x) & (x < self.upper)
-        rows, excess = self.rows[np.ix_(is_tight, is_free)], misses[is_tight]
-        sizes = np.linalg.norm(rows, axis=1)
+        rows = self.rows.take(is_tight).only(is_free.nonzero()[0])
+        sizes = rows.norms()
         sizes[sizes == 0] = 1.0
         x = x.copy()
-        x[is_free] -= np.linalg.lstsq(rows / sizes[:, None], excess / sizes)[0]
+        x[is_free] -= least_squares(rows.times(1 / sizes), misses[is_tight] / sizes)
         return self.clamp(x)
 
     def slack(self, x: Floats) -> Floats:
         """Return by how much x may miss each row and still count as meeting it."""
         sizes = np.abs(x) + CROSSTALK * np.abs(x).max()
-        return ROW_TOLERANCE * (np.abs(self.rows) @ sizes + np.abs(self.limits))
+        return ROW_TOLERANCE * (self.rows.terms(sizes) + np.abs(self.limits))
+
+
+@kernel
+def _tighten(
+    starts: Ints, columns: Ints, entries: Floats, limits: Floats, lower: Floats, upper: Floats
+) -> None:
+    """Tighten a box by what each row implies, so that a simplex is known to be bounded."""
+    leasts = np.empty(len(lower))
+    for i, limit in enumerate(limits):
+        total, size, open_ends = 0.0, abs(limit), 0
+        for k in range(starts[i], starts[i + 1]):
+            j = columns[k]
+            leasts[j] = entries[k] * (lower[j] if entries[k] > 0 else upper[j])
+            if np.isinf(leasts[j]):
+                open_ends += 1
+            else:
+                total, size = total + leasts[j], size + abs(leasts[j])
+        rounding = (starts[i + 1] - starts[i] + 2) * EPS * size
+        for k in range(starts[i], starts[i + 1]):
+            j = columns[k]
+            if open_ends == np.isinf(leasts[j]):
+                implied = (
+                    limit + rounding - (total - (0.0 if open_ends else leasts[j]))
+                ) / entries[k]
+                if entries[k] > 0:
+                    upper[j] = min(upper[j], implied)
+                else:
+                    lower[j] = max(lower[j], implied)

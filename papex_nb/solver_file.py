@@ -5,9 +5,9 @@ plain arrays what the run has found and paid for, so that every later version ca
 """
 
 import hashlib
+import importlib
 import json
 import os
-import sys
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -61,7 +61,7 @@ def read_solver(path: str | os.PathLike[str], problem: Oracle) -> Saved:
 
 def _saved(problem: Oracle, member: Members, version: int) -> Saved:
     table = json.loads(member("table").tobytes())
-    reader = Reader(table["nodes"], member("pool"), _classes())
+    reader = Reader(table["nodes"], member("pool"), _class_named)
     summary, view = reader.get(table["lasting"]), ProblemView(problem)
     count = summary["best"] and len(summary["best"]["constraints"])
     if difference := _difference(reader.get(table["problem"]), _outline(view), count):
@@ -79,16 +79,7 @@ def _saved(problem: Oracle, member: Members, version: int) -> Saved:
 
 def _outline(problem: ProblemView) -> dict[str, Any]:
     region = problem.region
-    rows, columns = region.rows.nonzero()
-    parts = (
-        region.lower,
-        region.upper,
-        region.center,
-        region.limits,
-        rows,
-        columns,
-        region.rows[rows, columns],
-    )
+    parts = region.lower, region.upper, region.center, region.limits, *region.rows.parts
     return {
         "dimension": problem.dimension,
         "modulus": problem.modulus or 0.0,
@@ -136,12 +127,11 @@ def _code() -> str:
     return digest.hexdigest()
 
 
-def _classes() -> dict[str, type]:
-    prefixes = tuple(f"papex_nb.{folder}." for folder in _OF_THE_STATE)
-    modules = [module for name, module in sys.modules.copy().items() if name.startswith(prefixes)]
-    kinds = [kind for module in modules for kind in vars(module).values() if isinstance(kind, type)]
-    return {
-        name_of(kind): kind
-        for kind in kinds
-        if kind is Status or name_of(kind).startswith(prefixes)
-    }
+def _class_named(name: str) -> type:
+    """Only the state's own classes can be named."""
+    module, _, own = name.rpartition(".")
+    is_ours = module.startswith(tuple(f"papex_nb.{folder}." for folder in _OF_THE_STATE))
+    kind = getattr(importlib.import_module(module), own) if is_ours else Status
+    if not isinstance(kind, type) or name_of(kind) != name:
+        raise ValueError(f"a solver holds no {name}")
+    return kind

@@ -64,3 +64,29 @@ def add_rows(totals: Floats, lost: Floats, sizes: Floats, weights: Floats, rows:
             for j in range(len(totals)):
                 totals[j], lost[j] = _add_product(totals[j], lost[j], weight, row[j])
                 sizes[j] += weight * abs(row[j])
+
+
+@kernel
+def add_sparse_rows(
+    totals: Floats, lost: Floats, sizes: Floats, weights: Floats, starts: Ints, columns: Ints,
+    entries: Floats,
+) -> None:  # fmt: skip
+    for i, weight in enumerate(weights):
+        for k in range(starts[i], starts[i + 1]):
+            j = columns[k]
+            totals[j], lost[j] = _add_product(totals[j], lost[j], weight, entries[k])
+            sizes[j] += weight * abs(entries[k])
+
+
+@kernel
+def sparse_misses(
+    starts: Ints, columns: Ints, entries: Floats, x: Floats, limits: Floats
+) -> Floats:
+    """Return `rows @ x - limits`."""
+    misses = np.empty(len(limits))
+    for i, limit in enumerate(limits):
+        total, lost = -limit, 0.0
+        for k in range(starts[i], starts[i + 1]):
+            total, lost = _add_product(total, lost, entries[k], x[columns[k]])
+        misses[i] = total + lost
+    return misses

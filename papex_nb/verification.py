@@ -12,7 +12,7 @@ from papex_nb.answers import Answers
 from papex_nb.certificate import OBJECTIVE, Certificate, Verdict
 from papex_nb.minorant import Minorant, cut_sizes, weighted_sum
 from papex_nb.problems.oracle import Evaluation, Oracle
-from papex_nb.reach import ROUNDING_SHARE, Reach, has_idle_weight, steepness_of
+from papex_nb.reach import ROUNDING_SHARE, Reach, steepness_of, without_idle_weight
 from papex_nb.replay import (
     CLAIM_TOLERANCE,
     VALUE_TOLERANCE,
@@ -208,8 +208,10 @@ class _Optimality:
 
     def _reaches(self, cuts: _Cuts, tol: float, wanted: float) -> bool:
         reach = cuts.reach(tol)
-        is_within = self._at_x.value - reach.least <= wanted
-        return is_within and not has_idle_weight(cuts.proof, cuts.gradients, cuts.at_x, reach)
+        if not self._at_x.value - reach.least <= wanted:
+            return False
+        reach = without_idle_weight(cuts.proof, cuts.gradients, cuts.at_x, reach)
+        return self._at_x.value - reach.least <= wanted
 
     def _holding(self, cuts: _Cuts, gap: float, distance: float) -> Verdict:
         outright_gap = self._at_x.value - cuts.minorant.least_outright()

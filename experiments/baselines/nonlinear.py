@@ -8,7 +8,7 @@ import scipy.sparse
 
 import papex_nb as px
 from experiments.reference.program import Program, inside_ball
-from papex_nb._toolkit import Floats
+from papex_nb._toolkit import Floats, matrix_of
 
 # For a solver's own test of convergence. Each is tried in turn, until the point is truly accurate.
 TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10, 1e-12)
@@ -54,7 +54,7 @@ def nonlinear_form(
     n = len(x0)
     rows, low, high = np.empty((0, n)), np.empty(0), np.empty(0)
     if isinstance(domain, px.Polyhedron):
-        rows, low, high, domain = domain.A, domain.lower, domain.upper, domain.box
+        rows, low, high, domain = matrix_of(domain), domain.lower, domain.upper, domain.box
     box = domain if isinstance(domain, px.Box) else px.Box(None, None)
     lower, upper = np.full(n, box.lower), np.full(n, box.upper)
 

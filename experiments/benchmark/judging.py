@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import papex_nb as px
-from papex_nb._toolkit import Floats, Oracle, region_of
+from papex_nb._toolkit import Floats, Oracle, matrix_of, region_of
 
 # A point may stand in for an unknown optimum if it is this much more feasible than is asked. One
 # that uses the whole tolerance can lie far below f*, and would make exact answers look wrong.
@@ -37,7 +37,8 @@ def measure(problem: Oracle, x: Floats, scale: float) -> Measurement:
         inside = region_of(problem).clamp(x.copy())
         miss = (np.abs(x - inside) / np.maximum(1.0, np.abs(inside))).max()
         if isinstance(domain := problem.domain, px.Polyhedron):
-            rows, terms = domain.A @ inside, np.abs(domain.A) @ np.abs(inside)
+            matrix = matrix_of(domain)
+            rows, terms = matrix @ inside, abs(matrix) @ np.abs(inside)
             excess = np.maximum(rows - domain.upper, domain.lower - rows)
             miss = (excess / np.maximum(1.0, terms)).max(initial=miss)
         try:

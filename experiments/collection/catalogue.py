@@ -67,6 +67,7 @@ _ENTRIES = [
     *_family(geometry.enclosing_ball, small=(10, 500), large=(100, 10_000)),
     *_family(geometry.d_optimal, small=(50, 5), large=(1000, 20)),
     *_family(smooth.max_entropy, small=(50, 5), large=(1000, 50)),
+    *_family(smooth.network_flow, small=(120,), large=(5000,)),
     *_family(smooth.geometric_program, small=(20, 10), large=(1000, 100)),
     *_family(smooth.ill_conditioned, small=(50,), large=(1000,)),
 ]

@@ -10,6 +10,7 @@ from experiments.collection.instance import FirstOrder, Instance, random_stream
 from papex_nb._toolkit import Floats
 
 _TINY = 1e-300  # The entropy's slope at 0 is infinite, so it is taken here.
+_CONGESTION = 0.15
 _TERMS, _VARIABLES_PER_TERM = 10, 3
 
 
@@ -33,6 +34,47 @@ def max_entropy(n: int, moments: int, *, seed: int) -> Instance:
         objective, dimension=n, domain=px.Polyhedron(A, b, b, box=px.Box(0.0, None))
     )
     return Instance(problem, np.full(n, 1 / n), True, lambda: float(gibbs @ np.log(gibbs)), lifted)
+
+
+def network_flow(arcs: int, *, seed: int) -> Instance:
+    """Traffic on a grid of two-way streets, at the quintic cost of the Bureau of Public Roads.
+
+    Flow is conserved at every node, so one of the equalities follows from the others.
+    """
+    stream, side = random_stream("network_flow", seed), round((1 + np.sqrt(1 + arcs)) / 2)
+    nodes = np.arange(side**2).reshape(side, side)
+    ends = np.hstack([[each[:-1].ravel(), each[1:].ravel()] for each in (nodes, nodes.T)])
+    tails, heads = np.hstack([ends, ends[::-1]])
+    n = len(tails)
+    entries = np.repeat([1.0, -1.0], n), (np.append(tails, heads), np.tile(np.arange(n), 2))
+    incidence = scipy.sparse.csr_array(entries)
+    times, capacities = stream.uniform(1.0, 2.0, n), stream.uniform(1.0, 5.0, n)
+    # An arc is used up to where its travel time is the fall in potential along it.
+    falls = stream.uniform(0.0, 8.0, side**2) @ incidence
+    solution = capacities * (np.maximum(falls / times - 1, 0.0) / _CONGESTION) ** 0.25
+    supplies = incidence @ solution
+
+    def objective(x: Floats) -> FirstOrder:
+        delays = _CONGESTION * (x / capacities) ** 4
+        return times @ (x + x * delays / 5), times * (1 + delays)
+
+    def lifted() -> conic.ConicForm:
+        loads, squares, cubes, fifths = conic.variables(n, n, n, n)
+        x = capacities * loads
+        constraints = [
+            conic.zero(x.mapped(incidence) - supplies),
+            conic.squares_at_most(squares, loads),
+            *(
+                conic.norms_at_most(0.5 * (higher + loads), 0.5 * (higher - loads), lower)
+                for lower, higher in ((squares, cubes), (cubes, fifths))
+            ),
+        ]
+        cost = times @ x + (_CONGESTION / 5 * times * capacities) @ fifths
+        return conic.minimise(cost, constraints, x)
+
+    domain = px.Polyhedron(incidence, supplies, supplies, box=px.Box(0.0, None))
+    problem = px.Problem(objective, dimension=n, domain=domain)
+    return Instance(problem, np.zeros(n), True, lambda: float(objective(solution)[0]), lifted)
 
 
 def geometric_program(n: int, m: int, *, seed: int) -> Instance:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +11,18 @@ from papex_nb._jit import kernel
 from papex_nb.projection.halfspaces import Halfspaces, Role
 from papex_nb.region import CROSSTALK, NEGLIGIBLE_MISS, ROW_TOLERANCE, Region
 
+if TYPE_CHECKING:
+    from papex_nb.projection.normal_equations import NormalEquations
+
 # Up to this dimension a complete basis costs little, whatever the rows.
 SMALL_DIMENSION = 150
 # Beyond this one it would take more than 0.5 GB.
 LARGEST_COMPLETE_DIMENSION = 6000
 # With more rows than one for so many variables, a complete basis is the cheaper.
 _VARIABLES_PER_ROW = 10
+# Beyond these dimensions sparse rows go to the sparse engine, unless they are very few.
+_SPARSE_DIMENSION, _SPARSE_DIMENSION_WITH_CUTS, _THIN_ROWS = 400, 1500, 3
+_FEW_ROWS = 100  # So many cost it little even if they are dense.
 # The share of a slack's terms that is rounding.
 _LEEWAY = 16 * EPS
 _NO_ROWS = Halfspaces(np.empty((0, 0)), np.empty(0), np.empty(0), np.empty(0, dtype=np.int64))
@@ -31,7 +38,7 @@ class DomainRows:
         has_bounds = region.has_box and region.dimension <= LARGEST_COMPLETE_DIMENSION
         bounds = (region.lower, region.upper) if has_bounds else np.empty((2, 0))
         self._starts, self._columns, self._entries, self._limits, self._norms, self._roles = (
-            _compress(region.rows, region.limits, self._places, self._opposites, *bounds)
+            _compress(*region.rows.parts, region.limits, self._places, self._opposites, *bounds)
         )
         if region.units is not None:
             filled = self._starts[self.general]
@@ -45,7 +52,22 @@ class DomainRows:
     @cached_property
     def lengths(self) -> Floats:
         """Of the region's rows."""
-        return np.linalg.norm(self.region.rows, axis=1)
+        return self.region.rows.norms()
+
+    @cached_property
+    def equations(self) -> "NormalEquations":
+        from papex_nb.projection.normal_equations import NormalEquations  # It loads SciPy.
+
+        return NormalEquations(self.region.rows.take(self._places))
+
+    def suit_sparse_engine(self, *, with_cuts: bool = False) -> bool:
+        """The dense one gains more from a run of similar projections, so cuts raise the size."""
+        dimension, general = self.region.dimension, self.general
+        least = _SPARSE_DIMENSION_WITH_CUTS if with_cuts else _SPARSE_DIMENSION
+        are_sparse = _VARIABLES_PER_ROW * self._starts[general] <= general * dimension
+        if are_sparse and dimension <= (_THIN_ROWS * general) ** 2:
+            return dimension > least
+        return not with_cuts and 0 < general <= _FEW_ROWS and dimension > LARGEST_COMPLETE_DIMENSION
 
     def suit_complete_basis(self, active_cuts: int = 0) -> bool:
         """Say whether bounds should be rows like any other, and not be left to `nearest_in_box`.
@@ -63,7 +85,7 @@ class DomainRows:
 
     def dense(self) -> Floats:
         """Return the gradients of the polyhedron's rows."""
-        return self.region.rows[self._places]
+        return self.region.rows.take(self._places).dense()
 
     def around(self, center: Floats, *, with_bounds: bool) -> Halfspaces:
         """Return the steps from `center` that stay within these rows."""
@@ -91,6 +113,15 @@ class DomainRows:
         is_met = _miss(*given, limits, self._roles, x * units, NEGLIGIBLE_MISS) < math.inf
         return miss if is_met else math.inf
 
+    def least_leeways(self, x: Floats) -> Floats:
+        """Return the rows' leeways that hold in the run's units and in the given ones."""
+        limits = self._limits[: self.general]
+        leeways = _slacks(*self.sparse, limits, x)[1]
+        if (units := self.region.units) is None:
+            return leeways
+        given = _slacks(self._starts, self._columns, self._given_entries, limits, x * units)[1]
+        return np.minimum(leeways, given + _LEEWAY * NEGLIGIBLE_MISS / ROW_TOLERANCE)
+
     def region_weights(self, weights: Floats) -> Floats:
         """Turn weights of these rows into the region's, in which an equality is two rows."""
         if not self.general:
@@ -116,19 +147,19 @@ def with_cuts(
 
 @kernel
 def _compress(
-    rows: Floats, limits: Floats, places: Ints, opposites: Ints, lower: Floats, upper: Floats
-) -> tuple[Ints, Ints, Floats, Floats, Floats, Ints]:
+    own_starts: Ints, own_columns: Ints, own_entries: Floats, limits: Floats, places: Ints,
+    opposites: Ints, lower: Floats, upper: Floats,
+) -> tuple[Ints, Ints, Floats, Floats, Floats, Ints]:  # fmt: skip
     room = len(places) + 2 * len(lower)
-    nonzeros = np.count_nonzero(rows) + 2 * len(lower)
+    nonzeros = len(own_entries) + 2 * len(lower)
     starts, columns = np.zeros(room + 1, np.int64), np.empty(nonzeros, np.int64)
     entries, ends, norms = np.empty(nonzeros), np.empty(room), np.ones(room)
     roles, count, filled = np.empty(room, np.int64), 0, 0
     for place in places:
         square = 0.0
-        for j in range(rows.shape[1]):
-            if rows[place, j]:
-                columns[filled], entries[filled] = j, rows[place, j]
-                square, filled = square + rows[place, j] ** 2, filled + 1
+        for k in range(own_starts[place], own_starts[place + 1]):
+            columns[filled], entries[filled] = own_columns[k], own_entries[k]
+            square, filled = square + own_entries[k] ** 2, filled + 1
         ends[count], norms[count] = limits[place], np.sqrt(square)
         roles[count] = Role.EQUALITY if opposites[count] >= 0 else Role.PLAIN
         count += 1

@@ -1,6 +1,7 @@
 """The level set of the stored cuts inside the domain, and the projection of a centre onto it."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +11,22 @@ from papex_nb.certificate import OBJECTIVE
 from papex_nb.projection.active_set import ActiveSet, Tally
 from papex_nb.projection.cuts import NO_FUNCTION, ROUNDING, Contradiction, CutStore, Point, Weights
 from papex_nb.projection.domain_rows import LARGEST_COMPLETE_DIMENSION, DomainRows, with_cuts
-from papex_nb.projection.halfspaces import Halfspaces, Nearest, Role
+from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed, Role
 from papex_nb.projection.simple_sets import BoxUnsettled, nearest_in_ball, nearest_in_box
+
+if TYPE_CHECKING:
+    from papex_nb.projection.sparse.steps import SparseSteps
 
 _AGGREGATE, _FIRST_CUT = 0, 1  # Slots.
 # A projection gets this many tangents of a stretched ball, unless it is within this share of its
 # own length from the ball by then.
 _MOST_TANGENTS, _NEAR_THE_BALL = 8, 1e-3
+
+
+def sparse_steps(domain_rows: DomainRows) -> "SparseSteps":
+    from papex_nb.projection.sparse.steps import SparseSteps  # It loads SciPy, which is slow.
+
+    return SparseSteps(domain_rows)
 
 
 class LevelSet:
@@ -35,13 +45,18 @@ class LevelSet:
         center: Floats,
         tally: Tally,
         slope_error: float = ROUNDING,
+        is_sparse: bool = False,
     ) -> None:
+        """The sparse engine takes only an infinite penalty."""
         self.domain_rows, self.center = domain_rows, center
         capacity, dimension = _FIRST_CUT + max_cuts, len(center)
         require_memory("the store of cuts", 2 * capacity * dimension)
         self.store = CutStore(capacity, dimension, slope_error)
         self.store.functions[_AGGREGATE] = NO_FUNCTION
-        self.solver = ActiveSet(dimension, domain_rows.general + capacity, tally)
+        self._sparse = sparse_steps(domain_rows) if is_sparse else None
+        self.solver = ActiveSet(
+            dimension, 0 if is_sparse else domain_rows.general + capacity, tally
+        )
         self.penalty, self.allowance = math.inf, 0.0
         self._wanted_cuts, self._per_active_cut = max_cuts, 1.0
         self._end = _FIRST_CUT
@@ -182,13 +197,23 @@ class LevelSet:
         self._last_used[slots] = self._written[slots] = self._clock
 
     def _project(self, level: float, trust_radius: float) -> Floats | None:
-        if not self.solver.is_complete and self.domain_rows.suit_complete_basis(self.active_cuts):
+        if (
+            not self._sparse
+            and not self.solver.is_complete
+            and self.domain_rows.suit_complete_basis(self.active_cuts)
+        ):
             self._complete_basis()
         try:
             self._step, self._weights = self._nearest(self._halfspaces(level), trust_radius)
         except BoxUnsettled:
             if len(self.center) > LARGEST_COMPLETE_DIMENSION:
                 raise
+            self._complete_basis()
+            return self._project(level, trust_radius)
+        except ProjectionFailed:
+            if self._sparse is None or len(self.center) > LARGEST_COMPLETE_DIMENSION:
+                raise
+            self._sparse = None  # The dense engine is slower, and less easily troubled.
             self._complete_basis()
             return self._project(level, trust_radius)
         self._last_used[self._weighted_slots()] = self._clock
@@ -220,6 +245,9 @@ class LevelSet:
 
     def _nearest(self, halfspaces: Halfspaces, trust_radius: float) -> Nearest:
         region, center = self.domain_rows.region, self.center
+        if self._sparse is not None:
+            guess = np.append(self._weights, np.zeros(len(halfspaces.roles) - len(self._weights)))
+            return self._sparse.nearest(self.domain_rows, center, halfspaces, guess, trust_radius)
         if region.has_ball and region.stretch is None:
             ball = region.center - center, region.radius
             found, keep = nearest_in_ball(self.solver, halfspaces, *ball, trust_radius, self._keep)

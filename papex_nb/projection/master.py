@@ -1,4 +1,4 @@
-"""The master problem of a level method, as the methods see it. `LevelSet` is the dense engine."""
+"""The master problem of a level method, as the methods see it. `LevelSet` has two engines."""
 
 from typing import Protocol
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
 
-from papex_nb._arrays import Floats, Ints, as_floats, require_finite, returned_floats
+from papex_nb._arrays import Floats, Ints, as_floats, require_finite, returned_floats, sparse_floats
 from papex_nb.domains import Box, _ends
 from papex_nb.problems.differences import Differences, estimator_for
 from papex_nb.scipy_interface.caller import warn_caller
@@ -124,14 +124,17 @@ def _parts(name: str, given: Any) -> tuple[Any, Any, tuple[Any, ...], Any, Any]:
 
 
 def _linear(name: str, given: LinearConstraint, dimension: int) -> Constraint:
-    matrix = as_floats(f"the matrix of {name}", given.A)
-    require_finite(f"the matrix of {name}", matrix)
+    if sparse.issparse(given.A):
+        matrix = sparse_floats(f"the matrix of {name}", given.A)
+    else:
+        matrix = as_floats(f"the matrix of {name}", given.A)
+        require_finite(f"the matrix of {name}", matrix)
     if matrix.shape[1] != dimension:
         raise ValueError(
             f"the matrix of {name} must have a column for each of the {dimension} variables, "
             f"got shape {matrix.shape}"
         )
-    sides = _sides(name, given.lb, given.ub, len(matrix), "rows")
+    sides = _sides(name, given.lb, given.ub, matrix.shape[0], "rows")
     return Constraint(name, lambda x: matrix @ x, lambda x: matrix, *sides, is_linear=True)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
+from scipy import sparse
 
 from papex_nb._arrays import Floats, Ints
 from papex_nb.certificate import OBJECTIVE
@@ -85,7 +86,12 @@ class ScipyProblem(Problem):
         bounds = box if np.isfinite([box.lower, box.upper]).any() else None
         if not self._in_domain.any():
             return bounds
-        matrix = np.vstack([part.matrix for part in self._sorted])
+        parts = [part.matrix for part in self._sorted]
+        matrix = (
+            sparse.vstack(list(map(sparse.csr_array, parts)))
+            if any(map(sparse.issparse, parts))
+            else np.vstack(parts)
+        )
         offset = _joined([part.offset for part in self._sorted])
         lower, upper = self._lower[self._in_domain], self._upper[self._in_domain]
         return Polyhedron(matrix, lower - offset, upper - offset, box=bounds)

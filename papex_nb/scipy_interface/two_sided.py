@@ -41,7 +41,9 @@ class TwoSidedRows:
         # Near the origin, the offset is found with the least cancellation.
         self._base_point = np.clip(0.0, box.lower, box.upper)
         at_base = constraint.values(self._base_point)[self.affine]
-        if constraint.is_estimated:
+        if constraint.is_linear:
+            self.matrix = constraint.jac(start)[self.affine]  # It may be sparse.
+        elif constraint.is_estimated:
             self.matrix = self._secants(at_base)
         else:
             self.matrix = constraint.gradients(self._base_point, self.affine)

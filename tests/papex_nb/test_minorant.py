@@ -39,7 +39,7 @@ def exact_sum(proof, gradients, region):
     height = weights @ (exact(proof.values) - (exact(gradients) * offsets).sum(axis=1))
     slope = weights @ exact(gradients)
     if len(region.rows):
-        rows, row_weights = exact(region.rows), exact(proof.row_weights) / total
+        rows, row_weights = exact(region.rows.dense()), exact(proof.row_weights) / total
         height += row_weights @ (rows @ exact(proof.x) - exact(region.limits))
         slope += row_weights @ rows
     return height, slope, weights * (proof.functions == -1), offsets

@@ -216,7 +216,7 @@ TOO_LARGE = {
     "dimension": lambda: px.Problem(never, dimension=10**13),
     "Q": lambda: px.QCQP(vast(2, 10**6, 10**6), vast(2, 10**6), D),
     "eigenvalues": lambda: px.SharedBasisQCQP(vast(10**6, 10**7), vast(10**6, 10**7), vast(10**6)),
-    "sparse rows": lambda: px.Polyhedron(sparse.coo_array((10**6, 10**7)), 0, 1),
+    "dense rows": lambda: px.Polyhedron(sparse.coo_array((10**6, 10**7)), 0, 1).A,
     "features": lambda: px.NeymanPearson(vast(10**6, 10**7), [0, 1]),
     "x0": lambda: px.minimize(never, vast(10**13), jac=True),
     "bundle_size": solving(

@@ -43,7 +43,12 @@ def into_domain(run: Run, x: Floats, *, balances: bool = False) -> Floats:
     choices: list[Floats | None] = [None]
     if (
         len(run.region.rows)
-        and (ratios := balancing_ratios(run.domain_rows.sparse, np.empty((0, len(x))))) is not None
+        and (
+            ratios := balancing_ratios(
+                run.domain_rows.sparse, np.empty((0, len(x))), run.domain_rows.suit_sparse_engine()
+            )
+        )
+        is not None
     ):
         choices.insert(0 if balances else 1, rescaled(None, ratios))
     for units in choices:
@@ -75,9 +80,7 @@ def _enter(run: Run, given_x: Floats) -> Floats:
             run.relax_rows(None)
             raise ProjectionFailed if proof is None else _empty_domain(run, proof, size)
         shares = weights.of_rows / weights.of_rows.sum()
-        rounding = (
-            64 * EPS * shares @ (np.abs(region.rows) @ np.abs(clamped) + np.abs(region.limits))
-        )
+        rounding = 64 * EPS * shares @ (region.rows.terms(clamped) + np.abs(region.limits))
         # It at least doubles if the same rows conflict again, so that the search ends.
         wanted = max(_MARGIN * size + rounding, 2 * allowances[is_involved].min(), EPS * largest)
         allowances = np.maximum(allowances, is_involved * min(wanted, largest))

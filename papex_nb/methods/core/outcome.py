@@ -95,6 +95,11 @@ def result_of(run: Run, x0: Floats, ending: Ending) -> Result:
             "one_steps": counts["one_steps"],
             "early_stops": counts["early_stops"],
             **details,
+            **(
+                {"sparse_engine": int(run.domain_rows.suit_sparse_engine())}
+                if len(run.region.rows)
+                else {}
+            ),
             **({"keyboard_interrupt": 1} if ending == CTRL_C else {}),
         },
         estimated_gradients=is_estimated,

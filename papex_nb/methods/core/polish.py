@@ -10,8 +10,10 @@ import numpy as np
 
 from papex_nb._arrays import Floats
 from papex_nb.certificate import OBJECTIVE
+from papex_nb.least_squares import least_squares, work_of_the_svd
 from papex_nb.methods.core.proof import Proof, Written
 from papex_nb.reach import Reach
+from papex_nb.rows import Rows
 
 # LAPACK heeds neither the clock nor Ctrl-C. This bounds cuts times variables times the lesser.
 _LARGEST_WORK = 1.5e9
@@ -28,26 +30,27 @@ def polished(proof: Proof, written: Written, reach: Reach, units: Floats | None)
     weights = np.append(certificate.weights[used], certificate.row_weights[rows])
     # A bound holds the other variables' slopes, whatever a small change makes of them.
     is_free = (reach.steepness > 0) & (reach.is_unstopped | reach.is_rounding)
-    shape = int(is_free.sum()), len(weights)
-    if shape[1] < 2 or shape[0] * shape[1] * min(shape) > _LARGEST_WORK:
+    if len(weights) < 2:
         return None
-    terms = weights[:, None] * np.vstack([gradients[used], minorant.region.rows[rows]])
+    terms = Rows.of(weights[: len(used), None] * gradients[used])
+    terms = terms.above(minorant.region.rows.take(rows, weights[len(used) :]))
     is_counted = np.zeros(len(weights), dtype=bool)  # Their total must stay 1.
     is_counted[: len(used)] = (certificate.functions[used] == OBJECTIVE) | (
         certificate.kind != "optimality"
     )
     is_counted |= not is_counted.any()
 
-    sizes = np.abs(terms if units is None else terms * units).max(axis=1)
+    sizes = (terms if units is None else terms.in_units(units)).norms()
     is_stray = (sizes < _STRAY * sizes.max()) & ~is_counted
     if is_stray.any() and reach.unstopped_share > _VANISHED:
         weights[is_stray] = 0.0
     else:
         steepness = reach.steepness[is_free]
-        system = np.vstack([(terms[:, is_free] / steepness).T, is_counted * weights])
-        if not np.isfinite(system).all():
+        system = terms.only(is_free.nonzero()[0]).in_units(1 / steepness).transposed()
+        system = system.above(Rows.of((is_counted * weights)[None]))
+        if not np.isfinite(system.entries).all() or work_of_the_svd(system) > _LARGEST_WORK:
             return None
-        changes = np.linalg.lstsq(system, np.append(-reach.remainder[is_free] / steepness, 0.0))[0]
+        changes = least_squares(system, np.append(-reach.remainder[is_free] / steepness, 0.0))
         weights = np.where(1 + changes > _VANISHED, weights + weights * changes, 0.0)
 
     old = proof.weights

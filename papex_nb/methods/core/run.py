@@ -136,14 +136,26 @@ class Run:
         count = self.oracle.constraint_count if self.has_begun else None
         return consult(evaluate, x, self.units, choose, count)
 
-    def open_level_set(self, max_cuts: int, center: Floats, slope_error: float = ROUNDING) -> None:
-        self.level_set = LevelSet(self.domain_rows, max_cuts, center, self.tally, slope_error)
+    def open_level_set(
+        self,
+        max_cuts: int,
+        center: Floats,
+        slope_error: float = ROUNDING,
+        *,
+        is_sparse: bool = False,
+    ) -> None:
+        self.level_set = LevelSet(
+            self.domain_rows, max_cuts, center, self.tally, slope_error, is_sparse
+        )
 
     @property
     def domain_set(self) -> LevelSet:
         """A level set without cuts. It is kept, so that each projection starts from the last."""
         if self._domain_set is None:
-            self._domain_set = LevelSet(self.domain_rows, 0, self.region.center, self.tally)
+            rows, is_sparse = self.domain_rows, self.domain_rows.suit_sparse_engine()
+            self._domain_set = LevelSet(
+                rows, 0, self.region.center, self.tally, is_sparse=is_sparse
+            )
         return self._domain_set
 
     def active_domain_rows(self) -> Ints:

@@ -101,8 +101,8 @@ def _off_the_boundary(run: Run, x: Floats, reach: float) -> Floats:
     if region.has_ball:
         inward = region.center - x
         return region.clamp(x + inward * min(reach / (norm(inward) or 1.0), 0.5))
-    lengths = np.linalg.norm(region.rows, axis=1)
-    normals = region.rows / np.where(lengths, lengths, 1.0)[:, None]
+    lengths = region.rows.norms()
+    normals = region.rows.times(1 / np.where(lengths, lengths, 1.0))
     is_held, near = np.ones(2 * len(x) + len(lengths), dtype=bool), 1e-9 * reach
     for _ in range(_MOST_INWARD_MOVES):
         last, held = points[-1], is_held.sum()
@@ -112,6 +112,8 @@ def _off_the_boundary(run: Run, x: Floats, reach: float) -> Floats:
         )
         if not is_held.any() or (len(points) > 1 and is_held.sum() == held):
             break
-        below, above, of_rows = np.split(is_held * 1.0, [len(x), 2 * len(x)])
-        points.append(_projected(run, x + reach * (below - above - of_rows @ normals)))
+        below, above, held_rows = np.split(is_held * 1.0, [len(x), 2 * len(x)])
+        points.append(
+            _projected(run, x + reach * (below - above - held_rows.astype(float) @ normals))
+        )
     return run.inside(np.mean(points, axis=0))

@@ -9,6 +9,8 @@ from papex_nb._jit import kernel
 
 # Sweeps over the entries: at most so many, and within this many operations.
 _MOST_SWEEPS, _WORK = 200, 2**24
+# Over a long sparse matrix, more would drift along its chains of variables to absurd units.
+_SWEEPS_OF_LARGE = 4
 _SETTLED = 1.05
 # A column that is this many times the median is not so by chance. Nor is one that is this many
 # times less: for the rows' exact data, and for each variable of a gradient.
@@ -19,7 +21,9 @@ _QUARTILES_BY_CHANCE, _WORTHWHILE = 3.6, 2.0
 _LARGEST_UNIT = 2.0**200  # Its square, times a gradient's, stays finite.
 
 
-def balancing_ratios(rows: tuple[Ints, Ints, Floats], gradients: Floats) -> Floats | None:
+def balancing_ratios(
+    rows: tuple[Ints, Ints, Floats], gradients: Floats, is_large: bool = False
+) -> Floats | None:
     """Return what to multiply each unit by, or None if chance would explain the columns' sizes.
 
     The ratios give each row and each column nonzero entries of mean square 1. Those scaled entries
@@ -27,7 +31,11 @@ def balancing_ratios(rows: tuple[Ints, Ints, Floats], gradients: Floats) -> Floa
     """
     starts, columns, _ = rows
     entries = starts[-1] + gradients.size
-    ratios, counts = _balance(*rows, gradients, min(max(_WORK // (entries + 1), 2), _MOST_SWEEPS))
+    ratios, counts = _balance(
+        *rows,
+        gradients,
+        min(max(_WORK // (entries + 1), 2), _SWEEPS_OF_LARGE if is_large else _MOST_SWEEPS),
+    )
     if len(seen := np.flatnonzero(counts)) < 2:
         return None
     low, middle, high = quartiles(ratios[seen])

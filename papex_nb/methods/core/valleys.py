@@ -82,7 +82,7 @@ class _Lagrangian:
         length = 1e-6 * (norm(self._center.x) or 1.0)
         is_free = np.minimum(x - region.lower, region.upper - x) > 1e-3 * length * units
         is_held = (self._row_weights > 0) | (region.limits - region.rows @ x <= region.slack(x))
-        rows = (region.rows[is_held] * units)[:, is_free]
+        rows = region.rows.take(is_held).in_units(units).only(is_free.nonzero()[0]).dense()
         rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
         face = np.eye(is_free.sum())
         if rows.size:

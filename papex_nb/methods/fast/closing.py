@@ -13,7 +13,13 @@ from papex_nb.projection.cuts import Point
 from papex_nb.projection.halfspaces import ProjectionFailed
 from papex_nb.result import Status
 
-_OF_METRIC_STEPS = (Phase.DIRECTION, Phase.CALIBRATION, Phase.LINE_SEARCH, Phase.REFINEMENT)
+_OF_METRIC_STEPS = (
+    Phase.DIRECTION,
+    Phase.PROOF,
+    Phase.CALIBRATION,
+    Phase.LINE_SEARCH,
+    Phase.REFINEMENT,
+)
 LAST_CHECKS = (Phase.SPOT_CHECK, Phase.NOISE_CHECK)
 
 

@@ -11,6 +11,7 @@ from papex_nb.methods.core.run import Run
 from papex_nb.methods.fast.dense_model import DenseModel, FullMetric
 from papex_nb.methods.fast.metric import Metric
 from papex_nb.methods.fast.settings import Settings
+from papex_nb.methods.fast.sparse_metric import SparseMetric
 from papex_nb.projection.cuts import Point
 
 _FLAT = 1e-6  # The cosine between a move and a change of the gradient that shows no curvature.
@@ -21,6 +22,7 @@ class Curvature:
     metric: Metric
     full: FullMetric | None
     steps: int  # That it was learnt from.
+    sparse: SparseMetric | None
 
     def predict(self, run: Run, settings: Settings, old: Point) -> Floats | None:
         """Return the least point of the old quadratic model in the new domain."""

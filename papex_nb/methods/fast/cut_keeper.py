@@ -72,7 +72,8 @@ class CutKeeper:
 
     def _open(self, run: Run, center: Point, allowance: float) -> None:
         if not self.is_open:
-            run.open_level_set(self._most, center.x, ROUNDING_SHARE)
+            is_sparse = run.domain_rows.suit_sparse_engine(with_cuts=True)
+            run.open_level_set(self._most, center.x, ROUNDING_SHARE, is_sparse=is_sparse)
             run.level_set.relax_constraints(allowance)
             self.is_open = True
         while self._carried:

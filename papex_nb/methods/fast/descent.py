@@ -11,8 +11,13 @@ class Descent:
     direction: Direction
     predicted: float  # The decrease of the merit along it.
 
-    def __init__(self, settings: Settings, center: Point, patience: int, tol: float) -> None:
-        self._window, self.smoothness = settings.window, Smoothness(settings, patience, tol)
+    def __init__(
+        self, settings: Settings, center: Point, patience: int, tol: float, with_kinks: int
+    ) -> None:
+        self._window, self.smoothness = (
+            settings.window,
+            Smoothness(settings, patience, tol, with_kinks),
+        )
         self.center = self.best = center
         self.recent = [center.without_gradients()]
         self.is_minute = False  # Whether the step is so short that it may follow only rounding.

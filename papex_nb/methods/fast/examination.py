@@ -112,7 +112,9 @@ class Examiner:
         """Say whether the slopes that are left are all near the rounding of the steepest one."""
         left = in_run_units(run, np.abs(slopes.remainder))[slopes.is_unstopped]
         steepest = in_run_units(run, slopes.steepness).max()
-        return bool(len(left) and left.max() <= self._settings.cancelled * steepest)
+        is_sparse, settings = run.domain_rows.suit_sparse_engine(), self._settings
+        share = settings.sparse_cancelled if is_sparse else settings.cancelled
+        return bool(len(left) and left.max() <= share * steepest)
 
     def neglected_variables(self, run: Run, slopes: Slopes) -> Floats | None:
         """Return longer units for variables whose slope this proof's projection could not see."""

@@ -20,6 +20,7 @@ _PHASES: dict[Phase, tuple[Callable[[State], Phase | Floats], Any]] = {
     Phase.FIRST_UNITS: (opening.guess_units, opening.judge_units),
     Phase.TURN: (turns.take_turn, None),
     Phase.DIRECTION: (metric_steps.find_direction, None),
+    Phase.PROOF: (metric_steps.try_proof, None),
     Phase.CALIBRATION: (metric_steps.next_probe, metric_steps.take_probe),
     Phase.LINE_SEARCH: (metric_steps.next_trial, metric_steps.take_trial),
     Phase.REFINEMENT: (metric_steps.next_blended, metric_steps.take_blended),

@@ -14,21 +14,31 @@ from papex_nb.projection.cuts import Point
 
 def find_direction(state: State) -> Phase:
     run, steps, descent, penalty = state.run, state.steps, state.descent, state.penalty
-    center, termination = descent.center, state.termination
+    center = descent.center
     if (direction := steps.direction(run, center, penalty.allowance)) is None:
         return Phase.END_OF_STEPS
     run.history.count("inner_steps")
     predicted = penalty.follow(center, direction.multipliers) - direction.slope
-    weights = direction.weights(center)
-    run.incumbent.suggest(center, weights, state.travel.distance)
-    if termination.is_close(run, center, direction, predicted) and (
-        proof := termination.solution_proof(run, center, weights, penalty.allowance)
-    ):
-        return closing.solved(state, proof, Phase.DIRECTION)
-
+    run.incumbent.suggest(center, direction.weights(center), state.travel.distance)
     is_minute = norm(direction.step) <= state.settings.minute_step * state.travel.length
     descent.aim(direction, predicted, is_minute)
-    if not descent.smoothness.holds(direction.residual, predicted, is_minute):
+    is_close = state.termination.is_close(run, center, direction, predicted)
+    return Phase.PROOF if is_close else _follow_direction(state)
+
+
+def try_proof(state: State) -> Phase:
+    center, allowance = state.descent.center, state.penalty.allowance
+    weights = state.descent.direction.weights(center)
+    if proof := state.termination.solution_proof(state.run, center, weights, allowance):
+        return closing.solved(state, proof, Phase.DIRECTION)
+    return _follow_direction(state)
+
+
+def _follow_direction(state: State) -> Phase:
+    run, steps, descent = state.run, state.steps, state.descent
+    if not descent.smoothness.holds(
+        descent.direction.residual, descent.predicted, descent.is_minute
+    ):
         return _give_up(state)
     if steps.finds_scales:
         if (ratios := steps.calibration.from_steps(run, steps.scales)) is not None:

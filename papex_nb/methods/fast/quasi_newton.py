@@ -13,6 +13,8 @@ from papex_nb.methods.fast.limited_model import LimitedModel
 from papex_nb.methods.fast.metric import Metric
 from papex_nb.methods.fast.secant import Secant
 from papex_nb.methods.fast.settings import Settings
+from papex_nb.methods.fast.sparse_metric import SparseMetric
+from papex_nb.methods.fast.sparse_model import SparseModel
 from papex_nb.methods.fast.whitening import whitening_of
 from papex_nb.projection.cuts import Point
 
@@ -33,25 +35,34 @@ class QuasiNewton:
         whitening = whitening_of(hessian)
         scale = _first_scale(run, settings) if whitening is None else 1.0
         self._metric = Metric(run.problem.dimension, scale, whitening, settings)
+        self._sparse_metric: SparseMetric | None = None  # While the sparse model is in use.
+        if run.domain_rows.suit_sparse_engine():
+            self._sparse_metric = SparseMetric(
+                settings, len(run.best.x), _first_scale(run, settings), run.units
+            )
         self._model = self._new_model(run, is_dense)
         self.boundary, self.calibration = Boundary(settings), Calibration(run, settings)
         self.has_curved = False
 
     def curvature(self) -> Curvature:
         full = self._model.full_metric() if isinstance(self._model, DenseModel) else None
-        return Curvature(self._metric, full, self.count)
+        return Curvature(self._metric, full, self.count, self._sparse_metric)
 
     def inherit(self, run: Run, old: Curvature) -> None:
         is_dense = isinstance(self._model, DenseModel) or old.full is not None
         if old.metric.is_whitened and run.region.has_box and not is_dense:  # As in __init__.
             return
         self._metric, self.count = old.metric, old.steps
+        if self._sparse_metric is not None:
+            self._sparse_metric = old.sparse or (self._sparse_metric if old.full is None else None)
         self._model = self._new_model(run, is_dense)
         if isinstance(self._model, DenseModel) and old.full is not None:
             self._model.inherit(old.full)
         self.calibration.settle()
 
-    def _new_model(self, run: Run, is_dense: bool) -> DenseModel | LimitedModel:
+    def _new_model(self, run: Run, is_dense: bool) -> DenseModel | LimitedModel | SparseModel:
+        if self._sparse_metric is not None:
+            return SparseModel(run, self._settings, self._sparse_metric)
         if is_dense:
             return DenseModel(run, self._settings, self._metric, self.count)
         return LimitedModel(run, self._metric)
@@ -63,6 +74,12 @@ class QuasiNewton:
         usual = settings.patience + settings.patience_per_variable * dimension
         return settings.trial_patience if self.is_brief else min(usual, settings.most_patience)
 
+    def end_turn(self, run: Run) -> None:
+        """If the sparse metric has not ended the run, the next turn gets a full one, if it fits."""
+        if self._sparse_metric and self._metric.dimension <= self._settings.max_dense_dimension:
+            self._sparse_metric = None
+            self._model = self._new_model(run, is_dense=True)
+
     def lengthen_trial(self) -> None:
         self.is_brief = False
 
@@ -73,6 +90,12 @@ class QuasiNewton:
     def learn(self, run: Run, step: Secant, length: float, active: int) -> None:
         settings, metric, model = self._settings, self._metric, self._model
         flat_growth = settings.flat_growth if length == 1 else length
+        if self._sparse_metric is not None and not self._sparse_metric.learn(
+            step.move, step.change
+        ):
+            self._sparse_metric.lengthen_steps(
+                settings.sparse_flat_growth if length == 1 else length
+            )
         if metric.learn(step.move, step.change):
             self.has_curved = True
             if self.finds_scales:
@@ -84,7 +107,8 @@ class QuasiNewton:
             return
         long_run = max(settings.long_run, settings.long_run_per_variable * metric.dimension)
         is_long = self.count >= long_run and metric.dimension <= settings.max_dense_dimension
-        if is_long or run.domain_rows.suit_complete_basis(active):
+        if is_long or (self._sparse_metric is None and run.domain_rows.suit_complete_basis(active)):
+            self._sparse_metric = None
             self._model = self._new_model(run, is_dense=True)
 
     def count_step(self, run: Run, decrease: float | None = None) -> None:
@@ -94,9 +118,10 @@ class QuasiNewton:
 
     @property
     def finds_scales(self) -> bool:
-        """A whitening has them, and new ones would cost a full metric what it has learnt."""
+        """Other metrics have their own, and new ones would cost a full one what it has learnt."""
         has_learnt = isinstance(self._model, DenseModel) and self.count > self._settings.long_run
-        return not (self._is_on_trial or self._metric.is_whitened or has_learnt)
+        has_them = self._metric.is_whitened or self._sparse_metric is not None
+        return not (self._is_on_trial or has_them or has_learnt)
 
     @property
     def scales(self) -> Floats | float:
@@ -110,6 +135,8 @@ class QuasiNewton:
     def change_units(self, run: Run, ratios: Floats) -> None:
         """Go on after the run's units were multiplied by these ratios."""
         self._metric.change_units(ratios)
+        if self._sparse_metric is not None:
+            self._sparse_metric.change_units(ratios)
         self.calibration.forget_steps()
         self._model = self._new_model(run, isinstance(self._model, DenseModel))
 

@@ -13,6 +13,8 @@ from papex_nb.reach import ROUNDING_SHARE
 
 def first_ratios(run: Run, settings: Settings) -> Floats | None:
     """Judge the units by the start's cuts and the rows. A problem's own Hessian mends them best."""
+    if run.domain_rows.suit_sparse_engine():  # Its metric finds each variable's scale itself.
+        return None
     start = run.best
     gradients = start.gradients[: max(settings.balanced_floats // len(start.x), 3)]
     if run.problem.is_estimated:  # An entry that is all error shows no unit.

@@ -14,6 +14,8 @@ class Schedule:
     def __init__(self, run: Run, settings: Settings, deferred: Floats | None) -> None:
         variables = min(run.problem.dimension, settings.turn_variables)
         self._turn = settings.first_turn + settings.turn_per_variable * variables
+        if run.domain_rows.suit_sparse_engine(with_cuts=True):
+            self._turn = settings.sparse_first_turn
         self.end_of_turn = 0  # The oracle call up to which level stages go on.
         self.center: Point | None = None  # Where the next steps begin, if not at the incumbent.
         # Ratios that wait until steps in the given units have failed, and the slopes before those.

@@ -55,7 +55,9 @@ def largest_skew(point: Point, other: Point) -> float:
 class Smoothness:
     """Decides whether quasi-Newton steps still pay."""
 
-    def __init__(self, settings: Settings, patience: int, tol: float) -> None:
+    def __init__(self, settings: Settings, patience: int, tol: float, with_kinks: int) -> None:
+        """`with_kinks` is the patience that is left once there are kinks."""
+        self._with_kinks = with_kinks
         self._settings, self._patience, self._tol = settings, patience, tol
         self._kinks: list[bool] = []
         self._residual, self._predicted = math.inf, 0.0
@@ -99,11 +101,10 @@ class Smoothness:
         self._collapsed = (
             self._collapsed + 1 if predicted < self._settings.collapse * self._predicted else 0
         )
-        return (
-            sum(self._kinks) < self._settings.kinks
-            and (self._collapsed < self._settings.collapsed_steps or self._is_quadratic)
-            and self._waited < self._patience
+        is_smooth = sum(self._kinks) < self._settings.kinks and (
+            self._collapsed < self._settings.collapsed_steps or self._is_quadratic
         )
+        return self._waited < (self._patience if is_smooth else self._with_kinks)
 
 
 @vector_kernel

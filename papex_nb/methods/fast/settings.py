@@ -96,6 +96,24 @@ class Settings:
     # down until the residual is at most this many gradients of the objective.
     largest_residual: float = 2.0
 
+    # The metric over a large sparse polyhedron.
+
+    sparse_memory: int = 6  # Each pair costs two more solves with every factorisation.
+    # The shares that a step keeps of what earlier ones showed.
+    recall_of_misfits: float = 0.7
+    recall_of_curvatures: float = 0.9
+    # Each step of a linear program costs a whole interior-point solve, so flat ones grow faster.
+    sparse_flat_growth: float = 100.0
+    # Level stages are dear there, and steep powers look like kinks. So kinks end the quasi-Newton
+    # steps only once the residual has not halved for so many, and the stages' first turn is short.
+    sparse_patience: int = 12
+    sparse_first_turn: int = 20
+    # An interior point's weights are polished once the slopes are this share of the steepest,
+    sparse_cancelled: float = 1e-6
+    # and from the second step within this share, the simplex method first makes them basic.
+    basic_weights: float = 1e-7
+    negligible_in_a_step: float = 1e-4  # As a share of tol, in the model's least value.
+
     # The line search.
 
     # A step must beat the worst of this many centres, so that curved constraints allow full steps,

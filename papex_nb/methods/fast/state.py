@@ -43,6 +43,7 @@ class Phase(Enum):
     FAR_POINT = auto()
     # metric_steps.py
     DIRECTION = auto()
+    PROOF = auto()
     CALIBRATION = auto()
     LINE_SEARCH = auto()
     REFINEMENT = auto()

@@ -13,6 +13,8 @@ from papex_nb._jit import vector_kernel
 from papex_nb.methods.core.proof import (
     Proof,
     infeasibility_claim,
+    values_at,
+    write_out,
 )
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Stop
@@ -20,7 +22,7 @@ from papex_nb.methods.fast.direction import Direction
 from papex_nb.methods.fast.examination import Examined, Examiner, Slopes, in_run_units
 from papex_nb.methods.fast.settings import Settings
 from papex_nb.projection.cuts import Point, Weights
-from papex_nb.reach import ROUNDING_SHARE
+from papex_nb.reach import ROUNDING_SHARE, Reach, steepness_of, without_idle_weight
 from papex_nb.result import Status
 
 
@@ -53,6 +55,11 @@ class Termination:
         ):
             return True
         if region.has_ball:
+            return True
+        if (
+            run.domain_rows.suit_sparse_engine()
+            and residual <= self._settings.sparse_cancelled * center.norms[0]
+        ):
             return True
         if modulus := run.problem.modulus:
             largest_unit = 1.0 if run.units is None else run.units.max()
@@ -114,6 +121,8 @@ class Termination:
         if not (distance := reach.distance_for(center.value - gap)):
             return None
         proof = self._examiner.with_witnesses(run, found, most)
+        if run.domain_rows.suit_sparse_engine() and _needs_idle_weight(run, proof, most):
+            return None
         return found._replace(proof=replace(proof, gap=gap, distance=distance))
 
     def best_proof(self, run: Run, allowance: float) -> Proof | None:
@@ -153,6 +162,17 @@ class Termination:
             f"{further} The certificate's functions are the constraints in conflict: check their "
             "signs, or relax one.",
         )
+
+
+def _needs_idle_weight(run: Run, proof: Proof, tol: float) -> bool:
+    """The dense engine weighs only independent rows. The sparse one can weigh rows that cancel."""
+    if (written := write_out(proof, run.problem)) is None:
+        return True
+    certificate, minorant, gradients = written
+    at_x = values_at(proof.center, certificate.functions)
+    reach = Reach(minorant, steepness_of(certificate, minorant, gradients, at_x, tol), tol)
+    least = without_idle_weight(certificate, gradients, at_x, reach).least
+    return least < min(proof.center.value - tol, reach.least)
 
 
 def gradient_noise(run: Run, center: Point, direction: Direction) -> float:

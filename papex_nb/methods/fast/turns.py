@@ -25,7 +25,12 @@ def take_turn(state: State) -> Phase:
     center = schedule.center or run.best
     state.keeper.begin_steps(run, center, state.penalty.allowance)
     state.travel.observe(run, center)
-    state.descent = Descent(state.settings, center, state.steps.patience, run.allowed_gap(center))
+    with_kinks = (
+        state.settings.sparse_patience if run.domain_rows.suit_sparse_engine(with_cuts=True) else 0
+    )
+    state.descent = Descent(
+        state.settings, center, state.steps.patience, run.allowed_gap(center), with_kinks
+    )
     schedule.go_on_from(None)
     return Phase.DIRECTION
 
@@ -34,6 +39,7 @@ def end_steps(state: State) -> Phase:
     """Steps on trial give up soon, unless by then they have reached most of the variables."""
     run, schedule, steps = state.run, state.schedule, state.steps
     if schedule.deferred is None or schedule.first_slopes is None:
+        steps.end_turn(run)
         schedule.hand_to_levels(run.oracle.calls)
         return Phase.TURN
     if steps.is_brief:

@@ -1,0 +1,159 @@
+"""A polyhedron's matrix, by its nonzero entries.
+
+SciPy's sparse arrays would cost a small problem more than its whole step, and their import more
+than its whole solve.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from papex_nb._arrays import Floats, Ints
+from papex_nb._jit import kernel
+from papex_nb._memory import require_memory
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Row i has `entries[k]` in `columns[k]`, for k from `starts[i]` to `starts[i + 1]`."""
+
+    starts: Ints
+    columns: Ints  # They rise within a row.
+    entries: Floats
+    width: int
+
+    __array_ufunc__ = None  # So that `weights @ rows` comes here.
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Rows":
+        """Take a dense array, or a CSR array without repeated entries."""
+        if isinstance(matrix, np.ndarray):
+            return cls(*_compress(np.ascontiguousarray(matrix)), matrix.shape[1])
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        return cls(*indices, matrix.data, matrix.shape[1])
+
+    @property
+    def parts(self) -> tuple[Ints, Ints, Floats]:
+        return self.starts, self.columns, self.entries
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __matmul__(self, x: Floats) -> Floats:
+        return _products(*self.parts, x, False)
+
+    def __rmatmul__(self, weights: Floats) -> Floats:
+        return _sum(*self.parts, weights, self.width)
+
+    def terms(self, x: Floats) -> Floats:
+        """Return the size of the terms in each row's product with x."""
+        return _products(*self.parts, x, True)
+
+    def norms(self) -> Floats:
+        return np.sqrt(replace(self, entries=self.entries**2) @ np.ones(self.width))
+
+    def take(self, which: Ints | NDArray[np.bool_], factors: Floats | None = None) -> "Rows":
+        """Return these rows, each times its factor."""
+        places = which.nonzero()[0] if which.dtype == bool else which.astype(np.int64, copy=False)
+        factors = np.ones(len(places)) if factors is None else factors
+        return Rows(*_take(*self.parts, places, factors), self.width)
+
+    def times(self, factors: Floats) -> "Rows":
+        return replace(self, entries=self.entries * factors[self._owners])
+
+    def in_units(self, units: Floats) -> "Rows":
+        return replace(self, entries=self.entries * units[self.columns])
+
+    def __abs__(self) -> "Rows":
+        return replace(self, entries=np.abs(self.entries))
+
+    def only(self, columns: Ints) -> "Rows":
+        """Return these columns, which rise."""
+        places = np.full(self.width, -1)
+        places[columns] = np.arange(len(columns))
+        is_kept = (new := places[self.columns]) >= 0
+        starts = np.append(0, is_kept.cumsum())[self.starts]
+        return Rows(starts, new[is_kept], self.entries[is_kept], len(columns))
+
+    def above(self, other: "Rows") -> "Rows":
+        starts = np.append(self.starts, self.starts[-1] + other.starts[1:])
+        return Rows(
+            starts,
+            np.append(self.columns, other.columns),
+            np.append(self.entries, other.entries),
+            self.width,
+        )
+
+    def transposed(self) -> "Rows":
+        order = np.argsort(self.columns, kind="stable")
+        starts = np.append(0, np.bincount(self.columns, minlength=self.width).cumsum())
+        return Rows(starts, self._owners[order], self.entries[order], len(self))
+
+    @property
+    def _owners(self) -> Ints:
+        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    def dense(self) -> Floats:
+        require_memory("a dense copy of the polyhedron's rows", len(self) * self.width)
+        matrix = np.zeros((len(self), self.width))
+        matrix[self._owners, self.columns] = self.entries
+        return matrix
+
+    def csr(self) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((self.entries, self.columns, self.starts), (len(self), self.width))
+
+
+@kernel
+def _compress(matrix: Floats) -> tuple[Ints, Ints, Floats]:
+    starts, count, filled = np.zeros(len(matrix) + 1, np.int64), np.count_nonzero(matrix), 0
+    columns, entries = np.empty(count, np.int64), np.empty(count)
+    for i in range(len(matrix)):
+        for j in range(matrix.shape[1]):
+            if matrix[i, j]:
+                columns[filled], entries[filled], filled = j, matrix[i, j], filled + 1
+        starts[i + 1] = filled
+    return starts, columns, entries
+
+
+@kernel
+def _products(starts: Ints, columns: Ints, entries: Floats, x: Floats, of_sizes: bool) -> Floats:
+    products = np.empty(len(starts) - 1)
+    for i in range(len(products)):
+        total = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            term = entries[k] * x[columns[k]]
+            total += abs(term) if of_sizes else term
+        products[i] = total
+    return products
+
+
+@kernel
+def _sum(starts: Ints, columns: Ints, entries: Floats, weights: Floats, width: int) -> Floats:
+    total = np.zeros(width)
+    for i in range(len(starts) - 1):
+        if weights[i]:
+            for k in range(starts[i], starts[i + 1]):
+                total[columns[k]] += weights[i] * entries[k]
+    return total
+
+
+@kernel
+def _take(
+    starts: Ints, columns: Ints, entries: Floats, places: Ints, factors: Floats
+) -> tuple[Ints, Ints, Floats]:
+    new_starts = np.zeros(len(places) + 1, np.int64)
+    for i, place in enumerate(places):
+        new_starts[i + 1] = new_starts[i] + starts[place + 1] - starts[place]
+    new_columns, new_entries = np.empty(new_starts[-1], np.int64), np.empty(new_starts[-1])
+    for i, place in enumerate(places):
+        for k in range(starts[place], starts[place + 1]):
+            new = new_starts[i] + k - starts[place]
+            new_columns[new], new_entries[new] = columns[k], factors[i] * entries[k]
+    return new_starts, new_columns, new_entries
