@@ -13,9 +13,9 @@ from experiments.sensitivity import early_stops, last_rows
 from experiments.sensitivity.plan import CLIFF, is_side_run, of_part
 
 _WHAT_FOLLOWS = (
-    "The paper's last row stops too early in just that way, so inexact projections are a probable "
-    "cause of its stop. They are not a proved one: it used MOSEK, at a tolerance that it "
-    "does not give."
+    "The paper's last row stops too early in just that way, so inexact projections are a possible "
+    "cause of its stop. That is not proved: few of our seeds show it, and the paper used MOSEK, at "
+    "a tolerance that it does not give."
 )
 _CONDITION = 100  # Where Table 2's printed calls lie furthest from ours.
 

@@ -38,8 +38,10 @@ class Reproduced:
 
 
 def _is_of_other_code(run: Record) -> bool:
-    """Such a run says nothing about the code that is installed now."""
-    return any(run.provenance.get(part) != provenance()[part] for part in ("source", "versions"))
+    """Such a run says nothing about the code and the machine that are here now."""
+    return any(
+        run.provenance.get(part) != provenance()[part] for part in ("source", "versions", "machine")
+    )
 
 
 def _make(experiment: Experiment, options: Options, outcome: Reproduced) -> None:
@@ -57,7 +59,14 @@ def _make(experiment: Experiment, options: Options, outcome: Reproduced) -> None
         )
 
 
-def reproduce(experiment: Experiment, options: Options) -> Reproduced:
+def _with_acceleration() -> Experiment:
+    """Each search of Table 2 ends in its first step. These few runs of `rates` take many."""
+    rates = load_experiment("rates")
+    grid = [s for s in rates.grid(Options()) if (s["seed"], s["stop"]) == (0, "certificate")]
+    return replace(rates, grid=lambda options: grid)
+
+
+def reproduce(experiment: Experiment, options: Options, *, draws: bool = True) -> Reproduced:
     outcome = Reproduced(Audited(experiment))
     if not options.redraw:
         _make(experiment, options, outcome)
@@ -70,10 +79,14 @@ def reproduce(experiment: Experiment, options: Options) -> Reproduced:
         outcome.errors.append(f"{experiment.name}: {len(keys) - len(runs)} runs are not stored.")
     check_runs(outcome.audit, runs, options.data_dir, options.jobs)
     sound = {each.record.key: each.record for each in outcome.audit.runs if not each.failed}
-    if not outcome.audit.failed:
+    if draws and not outcome.audit.failed:
         with redirect_stdout(io.StringIO()):
             draw(experiment, [sound[key] for key in keys if key in sound], options)
-    outcome.graded = grade(experiment.name, [run for run in runs if not run.altered])
+    graded = grade(experiment.name, [run for run in runs if not run.altered])
+    outcome.graded = [
+        each if each.run.key in sound else each._replace(grade=Grade.FAULT, reason="")
+        for each in graded
+    ]
     return outcome
 
 
@@ -82,6 +95,7 @@ def _notes(outcomes: list[Reproduced], options: Options) -> list[str]:
     graded = [each for outcome in outcomes for each in outcome.graded]
     grades = Counter(each.grade for each in graded)
     certificates = sum(Check.CERTIFICATE in run.passed for run in checked)
+    others = sum(_is_of_other_code(each.run) for each in graded)
     reasons = dict.fromkeys(each.reason for each in graded if each.grade is Grade.NOT_COMPARED)
     return [
         f"Runs: {len(checked)}, of which {sum(each.made for each in outcomes)} were made now. "
@@ -90,6 +104,8 @@ def _notes(outcomes: list[Reproduced], options: Options) -> list[str]:
         f"As released: {grades[Grade.SAME]}. Moved by rounding: {grades[Grade.ROUNDING]}. "
         f"Beyond rounding: {grades[Grade.FAULT]}. Each is in {options.out / 'reproduce.csv'}.",
         f"Not compared: {grades[Grade.NOT_COMPARED]}, as {'; or '.join(reasons)}." * bool(reasons),
+        f"Made by other code, packages or hardware than these: {others}." * bool(others),
+        "The tables and figures were not written anew." * any(run.failed for run in checked),
         reference_notice(each.run for each in graded),
     ]
 
@@ -111,8 +127,11 @@ def _show(outcomes: list[Reproduced], options: Options) -> bool:
     return not wrong
 
 
-def _reproduce_all(experiments: list[Experiment], options: Options) -> bool:
+def _reproduce_all(experiments: list[Experiment], options: Options, is_default: bool) -> bool:
     outcomes = [reproduce(experiment, options) for experiment in experiments]
+    if is_default:  # In a folder of their own, as they are no whole experiment.
+        apart = replace(options, out=options.out / "acceleration")
+        outcomes.append(reproduce(_with_acceleration(), apart, draws=False))
     if rows := [summary.csv_row(o.audit.name, each) for o in outcomes for each in o.graded]:
         save_csv(rows, options.out / "reproduce.csv")
     return _show(outcomes, options)
@@ -121,7 +140,10 @@ def _reproduce_all(experiments: list[Experiment], options: Options) -> bool:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = shared_parser("reproduce", __doc__)
     parser.add_argument(
-        "names", nargs="*", metavar="NAME", help="experiments, or all (default: qcqp_small)"
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help="experiments, or all (default: qcqp_small, and a few of rates)",
     )
     flags = parser.parse_intermixed_args(argv)
     options = shared_options(parser, flags)
@@ -133,7 +155,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             "no released run has these settings, so there is nothing to compare with. The released "
             "runs are of seed 0, at full size."
         )
-    return exit_code(lambda: _reproduce_all(experiments, options))
+    return exit_code(lambda: _reproduce_all(experiments, options, not flags.names))
 
 
 if __name__ == "__main__":

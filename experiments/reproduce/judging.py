@@ -1,13 +1,14 @@
 """Tell a difference that rounding explains from a fault.
 
-Rounding moves few runs, and those by little. A fault moves many, or one by much. Both limits come
-from the perturbed runs: each is held against the band of the others, as a user's run would be.
+Rounding moves few runs far. A fault moves many, or one by much. The limits come from the perturbed
+runs: each is held against the band of the others, as a user's run would be.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import StrEnum
+from operator import attrgetter
+from statistics import fmean
 from typing import NamedTuple
 
 from experiments.audit.checks import short_name
@@ -16,6 +17,8 @@ from experiments.harness.summaries import accurate, stopped
 from experiments.released.bands import Ending, Released, ending_of, released
 
 REFERENCE_ACCURACY = 1e-8  # As the audit proves it. No residual is known any better.
+# Factors outside a band, of the calls and of the residual, that make another outcome of a run.
+_GROSS_CALLS, _GROSS_RESIDUAL = 2.0, 30.0
 _RESIDUAL_DIGITS = 1.01  # The bands store three.
 
 
@@ -36,21 +39,20 @@ class Graded(NamedTuple):
 
 
 class Miss(NamedTuple):
-    """By what factor a run's calls, and its residual, lie outside a band."""
+    """By what factor a run's calls and its residual lie outside a band, and if its status does."""
 
     calls: float
     residual: float
+    has_new_status: bool = False
 
     @property
     def strays(self) -> bool:
-        return max(self) > 1
+        return self.has_new_status or max(self.calls, self.residual) > 1
 
-
-class Leeway(NamedTuple):
-    """What rounding may do to an experiment: twice the most that it did."""
-
-    share_of_strays: float
-    farthest: Miss
+    @property
+    def is_gross(self) -> bool:
+        is_near = self.calls <= _GROSS_CALLS and self.residual <= _GROSS_RESIDUAL
+        return self.has_new_status or not is_near
 
 
 def _factor_outside(value: float, seen: Sequence[float], slack: float = 1.0) -> float:
@@ -65,18 +67,25 @@ def miss_of(ending: Ending, seen: Sequence[Ending]) -> Miss:
     return Miss(
         _factor_outside(ending.calls, [each.calls for each in seen]),
         _factor_outside(own, others, _RESIDUAL_DIGITS),
+        all(ending.status != each.status for each in seen),
     )
 
 
-def leeway_of(runs: Sequence[Released]) -> Leeway:
-    strays: Counter[int] = Counter()
-    widest = Miss(1.0, 1.0)
-    for endings in (run.endings for run in runs if len(run.endings) > 1):
-        for place, ending in enumerate(endings):
-            strays[place] += miss_of(ending, endings[:place] + endings[place + 1 :]).strays
-            widest = Miss(*map(max, widest, miss_of(ending, endings[:1])))
-    share = 2 * max(strays.values(), default=0) / len(runs)
-    return Leeway(share, Miss(widest.calls**2, widest.residual**2))
+def _misses_of(run: Released) -> list[Miss]:
+    endings = run.endings if len(run.endings) > 1 else []
+    return [miss_of(each, endings[:k] + endings[k + 1 :]) for k, each in enumerate(endings)]
+
+
+def farthest_of(runs: Iterable[Released]) -> Miss:
+    """Return twice as far, on a log scale, as rounding has moved any of these runs."""
+    misses = [Miss(1.0, 1.0), *(miss_of(e, run.endings[:1]) for run in runs for e in run.endings)]
+    return Miss(max(each.calls for each in misses) ** 2, max(each.residual for each in misses) ** 2)
+
+
+def most_that_miss(runs: Iterable[Released], how: Callable[[Miss], bool]) -> int:
+    """Return how many of these runs rounding may make miss so: twice the mean, and some."""
+    expected = sum(fmean(map(how, misses)) for run in runs if (misses := _misses_of(run)))
+    return math.ceil(2 * expected + 2 * math.sqrt(expected))
 
 
 def _wrong_outright(run: Record, theirs: Released | None) -> str | None:
@@ -93,41 +102,44 @@ def _wrong_outright(run: Record, theirs: Released | None) -> str | None:
     return None
 
 
-def _graded(run: Record, theirs: Released | None, leeway: Leeway) -> tuple[Graded, bool]:
-    """Return also whether the run lies outside its band, by no more than rounding may put one."""
+def _graded(run: Record, theirs: Released | None, farthest: Miss) -> tuple[Graded, Miss | None]:
+    """Return also its miss, if that is no more than rounding may do to a single run."""
     if reason := _wrong_outright(run, theirs):
-        return Graded(run, theirs, Grade.FAULT, reason), False
+        return Graded(run, theirs, Grade.FAULT, reason), None
     if theirs is None:
-        return Graded(run, None, Grade.NOT_COMPARED, "no released run has their settings"), False
+        return Graded(run, None, Grade.NOT_COMPARED, "no released run has their settings"), None
     if run.row.get("rls_k") != theirs.rls_k:
         reason = "RLS starts from another Slater point, which comes from the reference solver"
-        return Graded(run, theirs, Grade.NOT_COMPARED, reason), False
+        return Graded(run, theirs, Grade.NOT_COMPARED, reason), None
     ours, first = ending_of(run), theirs.endings[0]
-    if ours.status == first.status == "limit":
-        return Graded(run, theirs, Grade.SAME), False  # Where a crawl is cut off is chance.
     miss = miss_of(ours, theirs.endings)
+    if ours.status == first.status == "limit" and not miss.is_gross:
+        return Graded(run, theirs, Grade.SAME), None  # Where a crawl is cut off is chance.
     reason = (
         f"{ours.status} in {ours.calls} calls at {ours.residual:.1e}, "
         f"and was {first.status} in {first.calls} at {first.residual:.1e}"
     )
-    if not all(found <= allowed for found, allowed in zip(miss, leeway.farthest, strict=True)):
-        return Graded(run, theirs, Grade.FAULT, reason), False
-    has_moved = miss_of(ours, [first]).strays or ours.status != first.status
-    strays = miss.strays or all(ours.status != each.status for each in theirs.endings)
-    return Graded(run, theirs, Grade.ROUNDING if has_moved else Grade.SAME, reason), strays
+    if not (miss.calls <= farthest.calls and miss.residual <= farthest.residual):
+        return Graded(run, theirs, Grade.FAULT, reason), None
+    grade = Grade.ROUNDING if miss_of(ours, [first]).strays else Grade.SAME
+    return Graded(run, theirs, grade, reason), miss
 
 
 def grade(experiment: str, runs: Sequence[Record]) -> list[Graded]:
     known = released(experiment)
-    leeway = leeway_of(list(known.values()))
-    found = [_graded(run, known.get(run.key), leeway) for run in runs]
-    compared = sum(each.grade is not Grade.NOT_COMPARED for each, _ in found)
-    if sum(strays for _, strays in found) <= 1 + math.floor(leeway.share_of_strays * compared):
-        return [each for each, _ in found]
-    return [each._replace(grade=Grade.FAULT) if strays else each for each, strays in found]
+    compared = [known[run.key] for run in runs if run.key in known]
+    farthest = farthest_of(compared)
+    found = [_graded(run, known.get(run.key), farthest) for run in runs]
+    graded = [each for each, _ in found]
+    for how, spare in ((attrgetter("strays"), 1), (attrgetter("is_gross"), 0)):
+        places = [place for place, (_, miss) in enumerate(found) if miss and how(miss)]
+        if len(places) > spare + most_that_miss(compared, how):
+            for place in places:
+                graded[place] = graded[place]._replace(grade=Grade.FAULT)
+    return graded
 
 
 def faults(experiment: str, graded: Sequence[Graded]) -> Iterator[str]:
     for each in graded:
-        if each.grade is Grade.FAULT:
+        if each.grade is Grade.FAULT and each.reason:  # A failed check gives its own.
             yield f"{experiment}, run {short_name(each.run)}: {each.reason}."

@@ -9,7 +9,7 @@ from experiments.published import TABLE_NUMBERS, printed_for, printed_row
 from experiments.released.bands import ending_of
 from experiments.reproduce.judging import Grade, Graded
 
-HEADINGS = ("calls", "paper", "released", "yours", "")
+HEADINGS = ("calls", "paper", "released", "yours", "grade")
 _TITLES = {"neyman_pearson": "Table 5, NP", "fairness": "Table 5, fair", "schematics": "Figure 2"}
 _MOST_IN_A_CELL = 4  # More are added up.
 
@@ -19,7 +19,7 @@ def _kind(experiment: str, run: Record) -> str:
     if experiment in STUDIES:
         return ""
     if settings["method"] != "paper":
-        return {"fast": "default", "rls": "RLS"}[settings["method"]]
+        return {"fast": "default method", "rls": "RLS"}[settings["method"]]
     if experiment == "qcqp_small":
         return f"m {settings['m']}, k {settings['largest']}"
     is_added = experiment in TABLE_NUMBERS and not printed_for(experiment, settings)
@@ -62,7 +62,7 @@ def lines_of(experiment: str, graded: Sequence[Graded]) -> Iterator[list[str]]:
             groups[_kind(experiment, each.run)].append(each)
     number = TABLE_NUMBERS.get(experiment)
     table = f"Table {number}" if number else _TITLES.get(experiment, experiment)
-    for kind in sorted(groups, key=lambda kind: kind == "default"):
+    for kind in sorted(groups, key=lambda kind: kind == "default method"):
         yield _line(f"{table} {kind}".strip(), experiment, groups[kind])
         if kind == "RLS":
             yield _workers_line(f"{table} K", groups[kind])
@@ -71,12 +71,15 @@ def lines_of(experiment: str, graded: Sequence[Graded]) -> Iterator[list[str]]:
 def legend(lines: Sequence[Sequence[str]]) -> list[str]:
     text = " ".join(" ".join(line) for line in lines)
     terms = {
-        "Table 2 m": "Table 2: mu1 = 1, 10, 100, 1000 at condition k.",
+        "Table 2 m": "Table 2: m constraints, condition k, first growth guess 1, 10, 100, 1000.",
         " in ": "N in R: the total of R runs.",
         "none": "none: no stop within the budget.",
     }
     used = " ".join(words for term, words in terms.items() if term in text)
-    return ["The paper's instances are not ours, so only the released column must match.", used]
+    return [
+        "The last line compares yours with our released run: the paper's instances are not ours.",
+        used,
+    ]
 
 
 def aligned(lines: Sequence[Sequence[str]]) -> list[str]:

@@ -57,6 +57,13 @@ def _active_matters_more(runs: Runs) -> Outcome:
     return whether(active > total, f"The median factors are {active:.3g} and {total:.3g}.")
 
 
+def _all_certified(runs: list[Record]) -> Outcome:
+    if not (rejected := sum(stopped(run) and not run.row["verified"] for run in runs)):
+        return all_stop(runs)
+    certified = [stopped(run) and bool(run.row["verified"]) for run in runs]
+    return every(certified, "runs", f"Stops whose certificate is rejected: {rejected}.")
+
+
 def _costs_more(runs: Runs) -> Outcome:
     found = _growth_with_active(runs)
     return every([ratio >= 2 for ratio in found], "pairs of runs", spread("Ratio", found))
@@ -129,8 +136,9 @@ CLAIMS = (
             ),
             Rule(
                 "Every run with 100 active and 50 cuts meets the stop rule within our budget, "
-                "which is over twice the 9,080 calls that the paper prints.",
-                over_instances(lambda runs: all_stop(_crowded(runs)), NAME),
+                "which is over twice the 9,080 calls that the paper prints, with a certificate "
+                "that verify accepts.",
+                over_instances(lambda runs: _all_certified(_crowded(runs)), NAME),
             ),
             Rule("100 take at least twice the calls of 20.", over_instances(_costs_more, NAME)),
         ),

@@ -26,8 +26,8 @@ SMALL = load_experiment("qcqp_small")
 def reproduce(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(command, "draw", lambda *_: None)
 
-    def run(*flags):
-        status = command.main(["--quick", "--out", str(tmp_path), *flags])
+    def run(*flags, names=("qcqp_small",)):
+        status = command.main(["--quick", "--out", str(tmp_path), *flags, *names])
         lines = capsys.readouterr().out.splitlines()
         assert len(lines) <= 40
         return status, lines
@@ -41,10 +41,10 @@ def test_the_main_job_agrees_with_the_released_run(tmp_path):
     lines = output.splitlines()
     assert (process.returncode, lines[-1], errors) == (0, "agree", "")
     assert len(lines) <= 40
-    assert lines[0].split() == ["calls", "paper", "released", "yours"]
+    assert lines[0].split() == ["calls", "paper", "released", "yours", "grade"]
     assert "323 347 360 250" in lines[1]
-    assert "Certificates verified: 40." in output
-    assert len(csv_rows(tmp_path / "reproduce.csv")) == 40
+    assert "Certificates verified: 53." in output
+    assert len(csv_rows(tmp_path / "reproduce.csv")) == 53
     assert (tmp_path / "table_2.md").exists()
 
 
@@ -81,9 +81,9 @@ def an_error(patch):
 )
 def test_a_fault_in_the_solver_differs(reproduce, monkeypatch, plant):
     plant(monkeypatch)
-    status, lines = reproduce()
+    status, lines = reproduce(names=())
     assert (status, lines[-1]) == (1, "differ")
-    assert any(line.startswith("qcqp_small") for line in lines)
+    assert any(line.startswith(("qcqp_small", "rates,")) for line in lines)
 
 
 def test_runs_of_other_code_are_made_again_and_others_are_not(reproduce, monkeypatch):

@@ -66,3 +66,19 @@ def test_one_run_that_is_far_off_or_wrong_is_a_fault(grades, changed):
 
 def test_rls_from_another_start_is_not_compared(grades):
     assert grades(run(1, 900, rls_k=7)) == ["not compared"]
+
+
+def test_a_crawl_that_is_cut_off_far_from_where_it_was_is_a_fault(monkeypatch):
+    known = {run(0).key: Released(0.0, 3, None, [Ending(1000, 1e-3, "limit")])}
+    monkeypatch.setattr(judging, "released", lambda experiment: known)
+    found = [judging.grade("", [run(0, status="limit", residual=r)])[0].grade for r in (5e-3, 1.0)]
+    assert found == ["same", "DIFFERS"]
+
+
+def test_a_chaotic_run_does_not_excuse_all_the_others(monkeypatch):
+    steady = [Ending(100, 1e-7, "solved")] * 4
+    known = {run(seed).key: Released(0.0, 3, None, steady) for seed in range(20)}
+    known[run(0).key] = Released(0.0, 3, None, [*steady, Ending(9000, 1.0, "stalled")])
+    monkeypatch.setattr(judging, "released", lambda experiment: known)
+    graded = judging.grade("", [run(seed, 400) for seed in range(20)])
+    assert {each.grade for each in graded[1:]} == {"DIFFERS"}
