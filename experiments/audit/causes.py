@@ -13,7 +13,7 @@ from experiments.sensitivity import early_stops, last_rows
 from experiments.sensitivity.plan import CLIFF, is_side_run, of_part
 
 _WHAT_FOLLOWS = (
-    "The paper's last row stops too early in just that way, so inexact projections are a possible "
+    "The paper's last row stops too early as Clarabel's do, so inexact projections are a possible "
     "cause of its stop. That is not proved: few of our seeds show it, and the paper used MOSEK, at "
     "a tolerance that it does not give."
 )

@@ -99,10 +99,12 @@ def _finding(subject: str, by_choice: dict[str, list[Record]]) -> str:
 
     words = [f"{subject} With exact projections, {_share(stopped, crowded(_EXACT))} runs stop."]
     if runs := crowded(*_INEXACT):
-        words.append(
-            f"With Clarabel's, {_share(stopped, runs)} do, and {sum(map(has_signature, runs))} "
-            "of those too early, with the first growth guess and a lower bound above f*."
-        )
+        words.append(f"With Clarabel's, {_share(stopped, runs)} do.")
+        if signed := sum(map(has_signature, runs)):
+            words.append(
+                f"Of those, {signed} stop too early, with the first growth guess and a lower bound "
+                "above f*."
+            )
     others = [run for name in _INEXACT for run in by_choice.get(name, ()) if not _is_crowded(run)]
     if early := _early(others):
         words.append(f"On the other rows, {early} of its stops are too early.")
