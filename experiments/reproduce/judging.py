@@ -19,6 +19,7 @@ from experiments.released.bands import Ending, Released, ending_of, released
 REFERENCE_ACCURACY = 1e-8  # As the audit proves it. No residual is known any better.
 # Factors outside a band, of the calls and of the residual, that make another outcome of a run.
 _GROSS_CALLS, _GROSS_RESIDUAL = 2.0, 30.0
+_CALLS_IN_A_THOUSAND = 1.001  # RLS counts distinct points, and rounding makes two of a few.
 _RESIDUAL_DIGITS = 1.01  # The bands store three.
 
 
@@ -65,7 +66,7 @@ def _factor_outside(value: float, seen: Sequence[float], slack: float = 1.0) -> 
 def miss_of(ending: Ending, seen: Sequence[Ending]) -> Miss:
     own, *others = (each.residual + REFERENCE_ACCURACY for each in (ending, *seen))
     return Miss(
-        _factor_outside(ending.calls, [each.calls for each in seen]),
+        _factor_outside(ending.calls, [each.calls for each in seen], _CALLS_IN_A_THOUSAND),
         _factor_outside(own, others, _RESIDUAL_DIGITS),
         all(ending.status != each.status for each in seen),
     )

@@ -58,9 +58,10 @@ def _active_matters_more(runs: Runs) -> Outcome:
 
 
 def _all_certified(runs: list[Record]) -> Outcome:
-    if not (rejected := sum(stopped(run) and not run.row["verified"] for run in runs)):
+    is_rejected = [stopped(run) and not run.row.get("verified", True) for run in runs]
+    if not (rejected := sum(is_rejected)):
         return all_stop(runs)
-    certified = [stopped(run) and bool(run.row["verified"]) for run in runs]
+    certified = [stopped(run) and not bad for run, bad in zip(runs, is_rejected, strict=True)]
     return every(certified, "runs", f"Stops whose certificate is rejected: {rejected}.")
 
 

@@ -93,7 +93,7 @@ def test_the_report(store, small_runs, shared_basis_runs, tmp_path):
         assert all(rule.text in page.text for rule in claim.rules)
         assert f"### {claim.name}\n" in markdown
 
-    (image,) = (target for target in page.targets if not target.startswith("#"))
+    image, _ = (target for target in page.targets if not target.startswith("#"))
     png = (report / "audit_figures" / "figure_4.png").read_bytes()
     assert png.startswith(b"\x89PNG")
     assert image == f"data:image/png;base64,{base64.b64encode(png).decode()}"
@@ -161,7 +161,7 @@ def test_absent_data_is_not_checked_and_not_downloaded(
     assert "give --data-dir, or else --download" in capsys.readouterr().out
     text = Page(folder / "audit.html").text
     assert "not checked, because its data set is not available" in text
-    assert len(re.findall(r"Of (\d+) [^.]*, \1 cannot be checked\.", text)) == 3
+    assert len(re.findall(r"Of (\d+) [^.]*, \1 cannot be checked\.", text)) == 4
     assert "Table 5. Classification" in text
 
     assert audit(folder, "--download") == 0

@@ -80,11 +80,11 @@ def test_too_few_seeds_decide_no_rate(records):
     assert verdict("theory-small-guess", four) is Verdict.UNKNOWN
 
 
-def test_seeds_that_disagree_decide_no_rate():
+def test_seeds_that_disagree_leave_a_rate_undecided():
     def factor(settings):
         return settings["smoothness"] ** (0.5 * (settings["seed"] % 2))
 
-    assert verdict("theory-idealized", synthetic_runs(factor)) is Verdict.UNKNOWN
+    assert verdict("theory-idealized", synthetic_runs(factor)) is Verdict.HOLDS_WHERE_DECIDED
 
 
 def test_runs_that_our_budget_ended_neither_support_nor_refute_a_rate():

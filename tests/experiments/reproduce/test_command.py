@@ -1,5 +1,7 @@
 """`python -m experiments.reproduce`: its last line, its exit status and its length."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -17,7 +19,7 @@ from papex_nb.methods.paper import restarted_penalty_apex
 from papex_nb.problems.qcqp import QCQP
 from papex_nb.projection.level_set import LevelSet
 from tests.experiments.audit.forging import nudged
-from tests.experiments.commands import ROOT, csv_rows, started
+from tests.experiments.commands import ROOT, csv_rows
 
 SMALL = load_experiment("qcqp_small")
 
@@ -36,8 +38,9 @@ def reproduce(tmp_path, capsys, monkeypatch):
 
 
 def test_the_main_job_agrees_with_the_released_run(tmp_path):
-    with started("experiments.reproduce", "--out", tmp_path) as process:
-        output, errors = process.communicate()
+    arguments = [sys.executable, "-m", "experiments.reproduce", "--out", tmp_path]
+    process = subprocess.run(arguments, cwd=ROOT, capture_output=True, text=True, check=False)
+    output, errors = process.stdout, process.stderr
     lines = output.splitlines()
     assert (process.returncode, lines[-1], errors) == (0, "agree", "")
     assert len(lines) <= 40

@@ -18,7 +18,7 @@ def test_attempts_are_split_into_the_four_terms():
     history["stage"] = [0, 0, 1, 1, 2, 2, 3]
     history["penalty"] = [2, 2, 2, 8, 8, 2, 2]
     history["growth"] = [4, 4, 4, 4, 4, 1, 1]
-    history["oracle_calls"] = [3, 5, 9, 10, 14, 20, 21]
+    history["inner_steps"] = [3, 5, 9, 10, 14, 20, 21]
     assert [attempt[1:4] for attempt in attempts(history, Guess(2.0, 4.0))] == [
         (Term.FIRST, 0, 5),
         (Term.REJECTED, 5, 9),
@@ -35,5 +35,5 @@ def test_figure_2_accounts_for_every_call_of_a_real_run(tmp_path):
     records = read_checkpoint(tmp_path / "schematics.h5")
     (paper,) = (record for record in records if record.settings["method"] == "paper")
     bars = schematics.figures(records)["figure_2"].axes[0].patches
-    assert sum(bar.get_height() for bar in bars) == paper.history["oracle_calls"][-1]
+    assert sum(bar.get_height() for bar in bars) == paper.history["inner_steps"][-1]
     assert len(bars) == len(Term) * (paper.row["parameter_changes"] + 1)

@@ -47,8 +47,8 @@ def test_each_choice_gets_its_own_row_and_only_an_early_stop_has_the_signature()
         ("kept cuts", "1 of 1", "0 of 1", None),
     ]
     assert list(map(last_rows.has_signature, runs)) == [False, False, True, False, False, False]
-    assert "probable cause" in causes({"sensitivity": runs})[0]
-    assert "probable cause" not in causes({"sensitivity": runs[:2]})[0]
+    assert "possible cause" in causes({"sensitivity": runs})[0]
+    assert "possible cause" not in causes({"sensitivity": runs[:2]})[0]
 
 
 def test_early_stops_are_quoted_with_their_range_under_other_rounding(monkeypatch):
