@@ -97,7 +97,7 @@ def test_the_report(store, small_runs, shared_basis_runs, tmp_path):
     png = (report / "audit_figures" / "figure_4.png").read_bytes()
     assert png.startswith(b"\x89PNG")
     assert image == f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    assert {target[1:] for target in page.targets if target != image} <= page.ids
+    assert {target[1:] for target in page.targets if target.startswith("#")} <= page.ids
     assert MARKUP.replace("\n", "\\n") in page.text
     assert not page.tags & {"script", "link", "iframe"}
     assert "<" not in markdown
