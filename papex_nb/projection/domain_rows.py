@@ -31,8 +31,8 @@ _NO_ROWS = Halfspaces(np.empty((0, 0)), np.empty(0), np.empty(0), np.empty(0, dt
 class DomainRows:
     """The polyhedron's rows, each equality once, and then the bounds."""
 
-    def __init__(self, region: Region) -> None:
-        self.region = region
+    def __init__(self, region: Region, *, stays_dense: bool = False) -> None:
+        self.region, self._stays_dense = region, stays_dense
         self._places, self._opposites = region.distinct_rows
         self.general = len(self._places)
         has_bounds = region.has_box and region.dimension <= LARGEST_COMPLETE_DIMENSION
@@ -63,6 +63,8 @@ class DomainRows:
     def suit_sparse_engine(self, *, with_cuts: bool = False) -> bool:
         """The dense one gains more from a run of similar projections, so cuts raise the size."""
         dimension, general = self.region.dimension, self.general
+        if self._stays_dense:
+            return False
         least = _SPARSE_DIMENSION_WITH_CUTS if with_cuts else _SPARSE_DIMENSION
         are_sparse = _VARIABLES_PER_ROW * self._starts[general] <= general * dimension
         if are_sparse and dimension <= (_THIN_ROWS * general) ** 2:

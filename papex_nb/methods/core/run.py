@@ -48,6 +48,7 @@ class Run:
         self.units: Floats | None = None
         self.allowances: Floats | None = None  # By which the limits of the rows are moved out.
         self._domain_set: LevelSet | None = None
+        self._stays_dense = False
         self.attach(problem)
 
     def attach(self, problem: Oracle) -> None:
@@ -63,7 +64,7 @@ class Run:
         self.problem = self.given.with_relaxed_rows(self.allowances)
         region = self.problem.region
         self.region = region if self.units is None else region.in_units(self.units)
-        self.domain_rows = DomainRows(self.region)
+        self.domain_rows = DomainRows(self.region, stays_dense=self._stays_dense)
 
     def relax_rows(self, allowances: Floats | None) -> None:
         """Before the run begins, move the limits of the given problem's rows out by these."""
@@ -83,6 +84,10 @@ class Run:
 
     def is_relaxed_by_more_than(self, allowance: float) -> bool:
         return self.allowances is not None and self.allowances.max() > allowance
+
+    def give_up_sparse_engine(self) -> None:
+        """It takes effect when the run begins again."""
+        self._stays_dense = True
 
     def begin_again(self, *, keeps_proof: bool = True) -> None:
         """The counts and the history go on."""

@@ -44,14 +44,15 @@ def after(state: State, error: Stop | ProjectionFailed) -> Phase:
     state.ending = error.ending if isinstance(error, Stop) else FAILED_PROJECTION
     state.was_contradicted |= state.ending.cut is not None
     if not state.run.has_begun:
-        return Phase.ENDED
+        is_failure = isinstance(error, ProjectionFailed)
+        return start_anew(state) if is_failure and _turns_to_dense_engine(state) else Phase.ENDED
     is_stall = state.ending.status is Status.stalled and state.is_set_up
     return Phase.STALL if is_stall and state.phase is not Phase.STALL else Phase.REVIEW
 
 
 def after_stall(state: State) -> Phase:
     run, termination = state.run, state.termination
-    if state.is_warm:  # What it was left may be the cause.
+    if state.is_warm or _turns_to_dense_engine(state):  # What it was left may be the cause.
         if (proof := termination.best_proof(run, state.penalty.allowance)) is not None:
             run.incumbent.keep(proof)
         return start_anew(state)
@@ -65,6 +66,14 @@ def after_stall(state: State) -> Phase:
     else:
         run.incumbent.conclude(proof)
     return Phase.REVIEW
+
+
+def _turns_to_dense_engine(state: State) -> bool:
+    """That copes with worse conditioning, so it gets a try wherever it is affordable."""
+    run, is_small = state.run, len(state.x0) <= state.settings.max_dense_dimension
+    if turns_to_it := is_small and run.domain_rows.suit_sparse_engine():
+        run.give_up_sparse_engine()
+    return turns_to_it
 
 
 def _try_other_units(state: State) -> Phase | None:

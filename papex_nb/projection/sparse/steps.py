@@ -21,6 +21,7 @@ _ALLOWED_MISS = 256
 _FEW_CUTS = 16
 # unless they have at most this share of nonzeros, and so can join the factorisation.
 _SPARSE_CUTS = 0.02
+_CHEAP_WHEN_DENSE = 1000  # In variables.
 
 
 class SparseSteps:
@@ -65,10 +66,13 @@ class SparseSteps:
         try:
             answer = self.answer(program, guess)
         except ProjectionFailed:
-            if (conflict := conflict_of(program)) is None:
+            is_cheap = len(program.gradient) <= _CHEAP_WHEN_DENSE
+            if is_cheap or (conflict := conflict_of(program)) is None:
                 raise
             return conflict
         is_inside = answer.step is not None and program.is_met_by(answer.step)
+        if not is_inside and len(program.gradient) <= _CHEAP_WHEN_DENSE:
+            raise ProjectionFailed  # The dense engine tells a tiny conflict from rounding.
         return answer if is_inside else conflict_of(program) or answer
 
     @staticmethod

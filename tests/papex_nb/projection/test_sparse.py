@@ -166,3 +166,14 @@ def test_the_dense_matrix_is_still_there_for_who_asks():
     domain = px.Polyhedron(A, 0, 1)
     assert repr(domain) == "Polyhedron(2 rows, 3 variables, box=None)"
     assert domain.A.tolist() == [[0, 0, 3], [3, 0, 0]]
+
+
+@pytest.mark.parametrize("surplus", [1e-8, 1e-7, 1e-6])
+def test_a_transport_problem_that_rounding_has_unbalanced(surplus):
+    rng, ones, each = np.random.default_rng(0), np.ones((1, 22)), sparse.eye_array(22)
+    A, cost = sparse.vstack([sparse.kron(each, ones), sparse.kron(ones, each)]), rng.random(484)
+    totals = A @ rng.random(484)
+    reference, totals[0] = optimize.linprog(cost, A_eq=A, b_eq=totals).fun, totals[0] + surplus
+    domain = px.Polyhedron(A, totals, totals, box=px.Box(0, None))
+    result = px.solve(px.Problem(lambda x: (cost @ x, cost), dimension=484, domain=domain))
+    assert (result.status, result.fun) == ("solved", pytest.approx(reference, abs=1e-5))
