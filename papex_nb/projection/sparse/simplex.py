@@ -95,7 +95,8 @@ def _model(columns: Rows, costs: Floats, least: Floats, most: Floats) -> highspy
 
 
 def _solution(highs: highspy.Highs, lower: Floats, upper: Floats) -> highspy.HighsSolution | None:
-    highs.changeRowsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
+    for row, limits in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):
+        highs.changeRowBounds(row, *limits)  # HiGHS 1.8 cannot take them all at once.
     highs.run()
     return (
         highs.getSolution() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
