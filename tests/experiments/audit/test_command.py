@@ -101,7 +101,10 @@ def test_the_report(store, small_runs, shared_basis_runs, tmp_path):
     assert MARKUP.replace("\n", "\\n") in page.text
     assert not page.tags & {"script", "link", "iframe"}
     assert "<" not in markdown
-    assert re.findall(r"(?<!\\)\]\(([^#].*?)\)", markdown) == ["audit_figures/figure_4.png"]
+    assert re.findall(r"(?<!\\)\]\(([^#].*?)\)", markdown) == [
+        "audit_figures/figure_4.png",
+        "audit_figures/figure_4_default.png",
+    ]
 
 
 @pytest.mark.parametrize(
