@@ -13,6 +13,8 @@ from papex_nb.minorant import Minorant, weighted_sum
 from papex_nb.problems.view import ProblemView
 from papex_nb.projection.cuts import Point, Weights
 from papex_nb.reach import Reach
+from papex_nb.region import Region
+from papex_nb.summation import sparse_misses
 
 Cut = tuple[Point, int]  # A point, and a place among its cuts.
 
@@ -100,6 +102,15 @@ def write_out(proof: Proof, problem: ProblemView) -> Written | None:
         certificate, certificate.values, gradients, region, problem.modulus, at_x
     )
     return Written(certificate, minorant, gradients)
+
+
+def gain_from_misses(certificate: Certificate, region: Region) -> float:
+    """Return what the bound owes to rows that x misses.
+
+    Dependent rows may conflict in their last digits, and then large weights on them prove anything.
+    """
+    misses = sparse_misses(*region.rows.parts, certificate.x, region.limits)
+    return float(certificate.row_weights @ np.maximum(misses, 0.0))
 
 
 def values_at(point: Point, functions: Ints) -> Floats:

@@ -12,6 +12,7 @@ from papex_nb.methods.core.polish import polished
 from papex_nb.methods.core.proof import (
     Proof,
     Written,
+    gain_from_misses,
     multipliers_of,
     write_out,
 )
@@ -78,6 +79,9 @@ class Examiner:
             np.abs(gradients), ways, certificate.point_of_cut
         )
         minorant = replace(minorant, height=minorant.height - ROUNDING_SHARE * float(carried))
+        if proof.kind == "optimality" and run.domain_rows.suit_sparse_engine():
+            gain = gain_from_misses(certificate, problem.region)
+            minorant = replace(minorant, height=minorant.height - gain)
         if problem.is_estimated:  # A slope within their rounding is as good as 0.
             error = problem.gradient_error(certificate.functions, certificate.weights)
             minorant = replace(minorant, slope=minorant.slope - minorant.slope.clip(-error, error))

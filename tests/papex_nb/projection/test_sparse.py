@@ -11,7 +11,9 @@ from scipy import optimize, sparse
 
 import papex_nb as px
 from experiments.collection.smooth import network_flow
-from papex_nb import factorisation
+from papex_nb import factorisation, minorant
+from papex_nb.methods.fast.sparse_model import SparseModel
+from papex_nb.methods.fast.termination import Termination
 from papex_nb.projection.domain_rows import DomainRows
 from tests import planted, planted_sparse
 from tests.papex_nb.solver.runs import in_full
@@ -177,3 +179,23 @@ def test_a_transport_problem_that_rounding_has_unbalanced(surplus):
     domain = px.Polyhedron(A, totals, totals, box=px.Box(0, None))
     result = px.solve(px.Problem(lambda x: (cost @ x, cost), dimension=484, domain=domain))
     assert (result.status, result.fun) == ("solved", pytest.approx(reference, abs=1e-5))
+
+
+@pytest.mark.usefixtures("always_sparse")
+def test_huge_weights_on_rows_that_conflict_by_rounding_prove_nothing(monkeypatch):
+    """In exact arithmetic the domain is empty, so they would prove any gap at any point."""
+    limits = [1.0, 1 + 2.0**-52]
+    domain = px.Polyhedron([[1, 1, 0], [1, 1, 0]], limits, limits, box=px.Box(0, 1))
+    problem = px.Problem(lambda x: (x[2], [0, 0, 1]), dimension=3, domain=domain)
+    direction = SparseModel.direction
+
+    def inflated(*arguments):
+        found = direction(*arguments)
+        return found._replace(row_weights=found.row_weights + np.array([2.0**60, 0, 0, 2.0**60]))
+
+    monkeypatch.setattr(SparseModel, "direction", inflated)
+    monkeypatch.setattr(Termination, "is_close", lambda *_: True)
+    monkeypatch.setattr(minorant, "EPS", 0.0)  # As on a small box, where slopes cost little.
+    for calls in (1, 2, 100):
+        result = px.solve(problem, [0.5, 0.5, 1], max_oracle_calls=calls)
+        assert result.fun <= result.gap + 1e-9
