@@ -40,8 +40,9 @@ class DomainRows:
         self._starts, self._columns, self._entries, self._limits, self._norms, self._roles = (
             _compress(*region.rows.parts, region.limits, self._places, self._opposites, *bounds)
         )
+        filled = int(self._starts[self.general])
+        self._are_sparse = _VARIABLES_PER_ROW * filled <= self.general * region.dimension
         if region.units is not None:
-            filled = self._starts[self.general]
             self._given_entries = self._entries[:filled] / region.units[self._columns[:filled]]
 
     @property
@@ -66,8 +67,7 @@ class DomainRows:
         if self._stays_dense:
             return False
         least = _SPARSE_DIMENSION_WITH_CUTS if with_cuts else _SPARSE_DIMENSION
-        are_sparse = _VARIABLES_PER_ROW * self._starts[general] <= general * dimension
-        if are_sparse and dimension <= (_THIN_ROWS * general) ** 2:
+        if self._are_sparse and dimension <= (_THIN_ROWS * general) ** 2:
             return dimension > least
         return not with_cuts and 0 < general <= _FEW_ROWS and dimension > LARGEST_COMPLETE_DIMENSION
 
@@ -80,10 +80,9 @@ class DomainRows:
         dimension, general = self.region.dimension, self.general
         if not len(self._limits) or dimension > LARGEST_COMPLETE_DIMENSION:
             return False
-        are_sparse = _VARIABLES_PER_ROW * self._starts[general] <= general * dimension
-        return dimension <= max(
-            SMALL_DIMENSION, _VARIABLES_PER_ROW * (general + active_cuts)
-        ) or bool(are_sparse and dimension <= general**2)
+        return dimension <= max(SMALL_DIMENSION, _VARIABLES_PER_ROW * (general + active_cuts)) or (
+            self._are_sparse and dimension <= general**2
+        )
 
     def dense(self) -> Floats:
         """Return the gradients of the polyhedron's rows."""

@@ -11,7 +11,7 @@ from papex_nb.answers import checksum
 from papex_nb.certificate import OBJECTIVE, Certificate
 from papex_nb.domains import Domain, Polyhedron
 from papex_nb.methods.core.domain_entry import unevaluated
-from papex_nb.methods.core.proof import Proof, gain_from_misses, write_out
+from papex_nb.methods.core.proof import Proof, without_gain_from_misses, write_out
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import CTRL_C, Ending
 from papex_nb.projection.cuts import Point
@@ -161,8 +161,7 @@ def _proved_about(best: Point, proof: Proof, run: Run, status: Status) -> _Prove
         return _Proved(certificate, math.inf, proof.distance)
 
     if run.domain_rows.suit_sparse_engine():
-        gain = gain_from_misses(certificate, run.problem.region)
-        minorant = replace(minorant, height=minorant.height - gain)
+        minorant = without_gain_from_misses(minorant, certificate)
     is_papers_claim = status is Status.solved and proof.penalty > 0
     gap, distance = max(best.value - minorant.least_outright(), minorant.excess), math.inf
     if math.isinf(gap) or (proof.is_conclusive and proof.distance < math.inf):

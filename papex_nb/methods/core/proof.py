@@ -13,7 +13,6 @@ from papex_nb.minorant import Minorant, weighted_sum
 from papex_nb.problems.view import ProblemView
 from papex_nb.projection.cuts import Point, Weights
 from papex_nb.reach import Reach
-from papex_nb.region import Region
 from papex_nb.summation import sparse_misses
 
 Cut = tuple[Point, int]  # A point, and a place among its cuts.
@@ -104,13 +103,15 @@ def write_out(proof: Proof, problem: ProblemView) -> Written | None:
     return Written(certificate, minorant, gradients)
 
 
-def gain_from_misses(certificate: Certificate, region: Region) -> float:
-    """Return what the bound owes to rows that x misses.
+def without_gain_from_misses(minorant: Minorant, certificate: Certificate) -> Minorant:
+    """Take off what the bound owes to rows that x misses.
 
     Dependent rows may conflict in their last digits, and then large weights on them prove anything.
     """
+    region = minorant.region
     misses = sparse_misses(*region.rows.parts, certificate.x, region.limits)
-    return float(certificate.row_weights @ np.maximum(misses, 0.0))
+    gain = float(certificate.row_weights @ np.maximum(misses, 0.0))
+    return replace(minorant, height=minorant.height - gain)
 
 
 def values_at(point: Point, functions: Ints) -> Floats:

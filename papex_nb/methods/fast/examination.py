@@ -12,8 +12,8 @@ from papex_nb.methods.core.polish import polished
 from papex_nb.methods.core.proof import (
     Proof,
     Written,
-    gain_from_misses,
     multipliers_of,
+    without_gain_from_misses,
     write_out,
 )
 from papex_nb.methods.core.run import Run
@@ -80,8 +80,7 @@ class Examiner:
         )
         minorant = replace(minorant, height=minorant.height - ROUNDING_SHARE * float(carried))
         if proof.kind == "optimality" and run.domain_rows.suit_sparse_engine():
-            gain = gain_from_misses(certificate, problem.region)
-            minorant = replace(minorant, height=minorant.height - gain)
+            minorant = without_gain_from_misses(minorant, certificate)
         if problem.is_estimated:  # A slope within their rounding is as good as 0.
             error = problem.gradient_error(certificate.functions, certificate.weights)
             minorant = replace(minorant, slope=minorant.slope - minorant.slope.clip(-error, error))

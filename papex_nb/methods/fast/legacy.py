@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from papex_nb._arrays import Floats
+from papex_nb._arrays import Floats, Ints
 from papex_nb.certificate import OBJECTIVE
 from papex_nb.methods.core.oracle_calls import point_with
 from papex_nb.methods.core.proof import values_at
@@ -77,7 +77,9 @@ class Legacy:
         if self.trust is Trust.FULL:
             return [replace(p, is_guide=p.is_guide or not contains(p.x)) for p in self.points]
         if np.array_equal(start.x, self.best.x):
-            return [_moved(point, self.best, start) for point in self.points]
+            places, gained = _changes_of_slopes(self.best, start)
+            changes = dict(zip(self.best.functions[places], gained, strict=True))
+            return [_moved(point, self.best, start, changes) for point in self.points]
         return [replace(point, is_guide=True) for point in self.points]
 
 
@@ -97,18 +99,19 @@ def _first_difference(old: Point, new: Point | None, tol: float) -> str:
     return f"{name_of(functions[first])} is {float(now[first])!r}, and was {float(was[first])!r}"
 
 
+def _changes_of_slopes(old: Point, new: Point) -> tuple[Ints, Floats]:
+    """Return the places of the old cuts whose functions are cut again, and what each has gained."""
+    _, in_old, in_new = np.intersect1d(old.functions, new.functions, return_indices=True)
+    return in_old, new.gradients[in_new] - old.gradients[in_old]
+
+
 def _have_same_slopes(old: Point, new: Point) -> bool:
-    _, in_old, in_new = np.intersect1d(old.functions, new.functions, return_indices=True)
-    changes = np.linalg.norm(new.gradients[in_new] - old.gradients[in_old], axis=1)
-    return bool((changes <= _SAME * old.norms[in_old]).all())
+    places, changes = _changes_of_slopes(old, new)
+    return bool((np.linalg.norm(changes, axis=1) <= _SAME * old.norms[places]).all())
 
 
-def _moved(point: Point, old: Point, new: Point) -> Point:
+def _moved(point: Point, old: Point, new: Point, changes: dict[int, Floats]) -> Point:
     """Add to each cut what its function has gained at one x. That is exact for an affine change."""
-    _, in_old, in_new = np.intersect1d(old.functions, new.functions, return_indices=True)
-    changes = dict(
-        zip(old.functions[in_old], new.gradients[in_new] - old.gradients[in_old], strict=True)
-    )
     tilts = np.array([changes.get(function, 0 * point.x) for function in point.functions])
     gains = values_at(new, point.functions) - values_at(old, point.functions)
     values = point.values + gains + tilts @ (point.x - old.x)

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -63,17 +64,15 @@ class SparseSteps:
         """That the domain is empty is best shown by the simplex method, which names few rows."""
         if len(program.dense):
             return self.answer(program, guess, tolerated)
-        try:
+        answer = None
+        with suppress(ProjectionFailed):
             answer = self.answer(program, guess)
-        except ProjectionFailed:
-            is_cheap = len(program.gradient) <= _CHEAP_WHEN_DENSE
-            if is_cheap or (conflict := conflict_of(program)) is None:
-                raise
-            return conflict
-        is_inside = answer.step is not None and program.is_met_by(answer.step)
-        if not is_inside and len(program.gradient) <= _CHEAP_WHEN_DENSE:
+        if answer is not None and answer.step is not None and program.is_met_by(answer.step):
+            return answer
+        is_cheap = len(program.gradient) <= _CHEAP_WHEN_DENSE
+        if is_cheap or (answer := conflict_of(program) or answer) is None:
             raise ProjectionFailed  # The dense engine tells a tiny conflict from rounding.
-        return answer if is_inside else conflict_of(program) or answer
+        return answer
 
     @staticmethod
     def program(domain_rows: DomainRows, center: Floats, cuts: Floats, slacks: Floats) -> Program:
