@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import experiments
 from experiments.harness.race import LOADING_SECONDS
 from experiments.harness.sandbox import Failed, sandboxed
 
@@ -25,6 +26,10 @@ class UserFunction:
     path: Path  # The file, or the folder from which the module is imported.
     digest: str = ""
 
+    @property
+    def folder(self) -> Path:
+        return self.path if self.module else self.path.parent
+
     def load(self) -> Callable[..., Any]:
         try:
             return getattr(_imported(self), self.function)
@@ -32,8 +37,8 @@ class UserFunction:
             if not (error.name or "").startswith("experiments."):
                 raise
             raise ValueError(
-                f"{error}: the package experiments is papex_nb's own here. If you have one of that "
-                "name, rename it, or give FILE.py:FUNCTION for a file that does not import it."
+                f"{error}: the package experiments is papex_nb's own here. It adds the modules of "
+                f"{self.folder / 'experiments'}, except those whose names it has itself."
             ) from None
 
 
@@ -66,7 +71,9 @@ def files_digest(files: Iterable[Path]) -> str:
 @cache
 def _imported(code: UserFunction) -> ModuleType:
     """As for a script, the file's own folder is searched first for what it imports."""
-    sys.path.insert(0, str(code.path if code.module else code.path.parent))
+    # Our `experiments` is already imported, and would hide the user's package of that name.
+    experiments.__path__ = [*experiments.__path__, str(code.folder / "experiments")]
+    sys.path.insert(0, str(code.folder))
     PathFinder.invalidate_caches()
     if code.module:
         return importlib.import_module(code.module)

@@ -134,9 +134,16 @@ class TestRows:
         assert columns(rows[:5], "error") == ["0.0", "0.0", "6.0", "1.0", "6.0"]
         assert columns(rows[:2], "oracle_calls", "tol") == ["7 2e-06", "0 2e-06"]
 
-    def test_a_users_own_package_named_experiments_is_said_to_clash(self):
-        (row,) = benchmark("experiments.mine:solve")
-        assert "the package experiments is papex_nb's own" in row["message"]
+    @pytest.mark.parametrize("marker", ["__init__.py", "notes.txt"])
+    def test_a_users_own_package_named_experiments_can_be_imported(self, folder, marker):
+        (folder / "experiments").mkdir()
+        (folder / "experiments" / marker).touch()
+        for name in ("mine", "benchmark"):
+            (folder / "experiments" / f"{name}.py").write_text(SOLVERS)
+        (folder / "uses.py").write_text("from experiments.mine import exact")
+        rows = benchmark("experiments.mine:exact uses.py:exact experiments.missing:exact papex")
+        assert columns(rows, "solved") == ["True", "True", "False", "True"]
+        assert "the package experiments is papex_nb's own" in rows[2]["message"]
 
     def test_a_hung_solver_keeps_its_count_of_calls(self):
         rows = benchmark(":hanging", "problems.py:known", "--time-limit=0.5")
