@@ -176,8 +176,8 @@ class Verdict:
     distance : float
         The radius around the certificate's `x` in which that bound holds.
     outright_gap : float
-        A bound on `f(x) - f*` that holds wherever the optimum lies. It is infinite unless the
-        domain is bounded or the objective has a known strong-convexity modulus.
+        A bound on `f(x) - f*` that holds wherever the optimum lies. It is finite only if bounds
+        or a strong-convexity modulus keep the cuts' weighted sum from falling without end.
     violation : float
         The largest constraint violation at `x`. For a certificate of infeasibility, the violation
         that every point within `distance` is proved to have.

@@ -135,7 +135,7 @@ class Result:
         The proved upper bound on `fun - f*`. It is infinite if there is none.
     distance : float
         The bound holds against every feasible point within this distance of `x`. It is infinite
-        if the bound holds outright, which takes a bounded domain or a strong-convexity modulus.
+        if the bound holds outright, which takes bounds or a strong-convexity modulus.
     multipliers : ndarray of shape (m,)
         Estimates of the Lagrange multipliers: each constraint's total weight in the certificate.
         They are zero without a certificate of optimality.

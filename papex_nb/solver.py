@@ -40,8 +40,10 @@ class Solver:
         The objective, the constraints g_i(x) <= 0 and the domain.
     x0 : array_like of shape (n,), optional
         The start, by default the origin.
-    tol, rtol : float, default 1e-6 and 0
-        The tolerances, as in `solve`.
+    tol : float, default 1e-6
+        The absolute tolerance, as in `solve`.
+    rtol : float, default 0
+        The relative tolerance, as in `solve`.
     warm_start : Solver, optional
         A solver of a similar problem, which is left unchanged. Its best point is the default
         start. Its metric, penalty and scales carry over. Its cuts guide steps, but prove nothing.

@@ -51,7 +51,7 @@ def verify(
 
     Examples
     --------
-    A certificate holds for its own problem, and not for a changed one:
+    A certificate fails on a problem for which its claim is false:
 
     >>> import papex_nb as px
     >>> problem = px.Problem(lambda x: (x @ x, 2 * x), dimension=2, domain=px.Box(1, 2))
