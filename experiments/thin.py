@@ -59,9 +59,10 @@ def _without(record: Record, names: list[str]) -> Record:
 def _parts_by_priority(runs: Runs, limit: int) -> dict[Part, int]:
     """Each part that can go, with its bytes. Those behind figures and verdicts come first.
 
-    The order is: the histories and then the small certificates of each experiment's first seed,
-    other histories, those of runs that their budget ended, other small certificates, and last the
-    bulky certificates and the points. Within a rank, earlier seeds and smaller parts come first.
+    The order is: the histories of each experiment's first seed, other histories that a verdict can
+    read, the first seed's small certificates, the histories of runs that their budget ended, other
+    small certificates, and last the bulky certificates and the points. Within a rank, earlier
+    seeds and smaller parts come first.
     """
     ranked = []
     for experiment, records in runs.items():
@@ -73,11 +74,11 @@ def _parts_by_priority(runs: Runs, limit: int) -> dict[Part, int]:
                 size = 2 * record.x.nbytes if name == POINTS else stored_bytes(record, name)
                 if name == "history":
                     # No verdict reads the long history of a run that its budget ended.
-                    rank = 0 if tabulated else 3 if record.row.get("status") == "limit" else 2
+                    rank = 0 if tabulated else 3 if record.row.get("status") == "limit" else 1
                 elif name == POINTS or size > _BULKY_SHARE * limit:
                     rank = 5
                 else:
-                    rank = 1 if tabulated else 4
+                    rank = 2 if tabulated else 4
                 ranked.append((rank, later, size, Part(experiment, record.key, name)))
     return {part: size for _, _, size, part in sorted(ranked)}
 

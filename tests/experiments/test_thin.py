@@ -35,6 +35,14 @@ def test_a_thinned_copy_fits_and_says_what_it_lacks(source):
     assert any("certificate" in copy.thinned for copy in copies)
 
 
+def test_no_certificate_crowds_out_a_history_that_verdicts_read(tmp_path):
+    add_runs(tmp_path / "toy.h5", "toy", [make_record(0, seed) for seed in range(80)])
+    assert thin(tmp_path, 0.18) == 0
+    copies = read_checkpoint(tmp_path / "thin/toy.h5")
+    assert 1 < sum(copy.history is not None for copy in copies) < len(copies)
+    assert all(copy.certificate is None for copy in copies)
+
+
 def test_what_fits_is_kept_whole(source):
     assert thin(source, 15) == 0
     assert not any(copy.thinned for copy in read_checkpoint(source / "thin/toy.h5"))
