@@ -36,8 +36,8 @@ def test_a_thinned_copy_fits_and_says_what_it_lacks(source):
 
 
 def test_no_certificate_crowds_out_a_history_that_verdicts_read(tmp_path):
-    add_runs(tmp_path / "toy.h5", "toy", [make_record(0, seed) for seed in range(80)])
-    assert thin(tmp_path, 0.18) == 0
+    add_runs(tmp_path / "toy.h5", "toy", [make_record(0, seed) for seed in range(160)])
+    assert thin(tmp_path, 0.36) == 0
     copies = read_checkpoint(tmp_path / "thin/toy.h5")
     assert 1 < sum(copy.history is not None for copy in copies) < len(copies)
     assert all(copy.certificate is None for copy in copies)
