@@ -11,6 +11,7 @@ from experiments.reference.program import diagonal_program
 pytest.importorskip("cyipopt")
 
 
+@pytest.mark.usefixtures("_ctrl_c_interrupts")
 @pytest.mark.parametrize(
     ("fault", "error"),
     [
@@ -22,10 +23,6 @@ def test_a_fault_in_the_hessian_ends_the_solve(fault, error):
     program, calls = diagonal_program(np.ones((2, 3)), np.eye(2, 3), np.array([0, -0.1])), []
     hessian = program.hessian
     program.hessian = lambda x, weights: (calls.append(x), fault(), hessian(x, weights))[-1]
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(error):
-            drivers.ipopt(program, np.zeros(3), 1e-10)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(error):
+        drivers.ipopt(program, np.zeros(3), 1e-10)
     assert len(calls) == 1

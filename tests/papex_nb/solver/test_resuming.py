@@ -94,6 +94,7 @@ def test_the_clock_may_stop_it_at_every_look(seed, monkeypatch):
     assert problem.calls == calls
 
 
+@pytest.mark.usefixtures("_ctrl_c_interrupts")
 def test_ctrl_c_inside_the_method_waits_for_a_place_to_go_on_from(monkeypatch):
     from papex_nb.methods.core.incumbent import Incumbent
 
