@@ -15,6 +15,9 @@ _SETTLED = 1.05
 # A column that is this many times the median is not so by chance. Nor is one that is this many
 # times less: for the rows' exact data, and for each variable of a gradient.
 _STEEP, _FAINT_IN_ROWS, _FAINT = 2.0**8, 2.0**12, 2.0**11
+# By Zipf's law, a steepness so many times less is passed by as many times more columns. A tail
+# counts as one if they are this many times more.
+_NEARLY, _CROWD = 16.0, 4
 _VANISHED = 2.0**44  # A gradient's entry that is this much less may be the rounding of a zero.
 # The ratio of the quartiles of |N(0, 1)|, and the ratio that is worth new units if it is certain.
 _QUARTILES_BY_CHANCE, _WORTHWHILE = 3.6, 2.0
@@ -52,14 +55,30 @@ def balancing_ratios(
         is_faint = np.where(
             is_in_rows, ratios > _FAINT_IN_ROWS, (ratios > _FAINT * count) & (ratios < _VANISHED)
         )
-        is_outlier = (ratios < 1 / _STEEP) | is_faint
-        if not is_outlier.any():
+        tail = _steepness_of_tail(ratios)
+        is_steep = ratios * tail < 1 / _STEEP
+        if not (is_steep | is_faint).any():
             return None
-        ratios[~is_outlier] = 1.0
+        ratios = np.where(is_steep, ratios * tail, np.where(is_faint, ratios, 1.0))
     else:  # An entry may be small by chance, and too long a unit does more harm than too short.
         longest = high * (high / low) ** 0.5
         ratios[(longest < ratios) & (ratios < _FAINT * count * longest)] = longest
     return ratios if np.isfinite(ratios).all() else None
+
+
+def _steepness_of_tail(ratios: Floats) -> float:
+    """Return the multiple of the median column against which steep ones are to be judged.
+
+    Wrong units leave a gap behind them. Steep columns that crown a larger crowd of nearly as steep
+    ones are a heavy tail, as of frequent words. Their curvature grows like their slope and not like
+    its square, so units from their slopes would be far too short.
+    """
+    tail = 1.0
+    while steep := np.count_nonzero(ratios * tail < 1 / _STEEP):
+        if np.count_nonzero(ratios * tail < _NEARLY / _STEEP) <= _CROWD * steep:
+            break
+        tail *= _NEARLY
+    return tail
 
 
 def _median(counts: Ints) -> float:

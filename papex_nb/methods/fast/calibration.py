@@ -130,7 +130,9 @@ class Calibration:
             return
         probing.probes.append(sizes)
         if len(probing.probes) == probing.count:
-            ratios, is_final = self._judge(*np.array(probing.probes).transpose(1, 0, 2))
+            moves, changes = np.array(probing.probes).transpose(1, 0, 2)
+            lengths = probing.sizes if run.units is None else probing.sizes * run.units
+            ratios, is_final = self._judge(moves, changes, lengths)
             is_sound = ratios is not None and 0 < ratios.min() <= ratios.max() < math.inf
             if ratios is not None and is_sound:
                 probing.ratios = ratios if probing.ratios is None else probing.ratios * ratios
@@ -180,8 +182,11 @@ class Calibration:
             return None
         return np.array([moved / moved.max(), change * (moved.max() / bend)])
 
-    def _judge(self, moves: Floats, changes: Floats) -> tuple[Floats | None, bool]:
-        """From some probes, return the ratios that chance does not explain, and if that is all."""
+    def _judge(self, moves: Floats, changes: Floats, lengths: Floats) -> tuple[Floats | None, bool]:
+        """From some probes, return the ratios that chance does not explain, and if that is all.
+
+        `lengths` are the present scales, in the given units.
+        """
         is_pinned = moves <= self._settings.pinned * moves.max(axis=1, keepdims=True)
         moves = np.where(is_pinned, moves.max(axis=1, keepdims=True), moves)
         changes = np.where(is_pinned & ~is_pinned.all(axis=0), changes.max(axis=0), changes)
@@ -197,7 +202,8 @@ class Calibration:
         is_outlier = (ratios < 1 / self._settings.outlier) | (
             ratios > self._settings.outlier * count**0.25
         )
-        doubt = 1 + 2 / math.sqrt(count)  # Quartiles of few numbers are far apart by chance.
+        is_outlier |= self._overshortened(ratios, lengths)
+        doubt = _doubt(count)
         is_final = not (high / low > self._settings.wide_scales**doubt or is_outlier.any())
         if _is_diagonal(moves, changes, is_curved & ~is_pinned.any(axis=0), self._settings):
             is_uneven = high / low > self._settings.uneven_scales or is_outlier.any()
@@ -207,6 +213,22 @@ class Calibration:
         if is_uneven or self.is_owed:
             return ratios, is_final
         return (np.where(is_outlier, ratios, 1.0) if is_outlier.any() else None), is_final
+
+    def _overshortened(self, ratios: Floats, lengths: Floats) -> NDArray[np.bool_]:
+        """Return the variables with short scales, if together they ask for longer ones.
+
+        A steep neighbour or a steep slope shortens a scale too much. Each round then gives back so
+        little that, among many variables, it would pass for chance in any single one.
+        """
+        is_short = self._settings.outlier * lengths < quartiles(lengths)[1]
+        if count := np.count_nonzero(is_short):
+            is_short &= quartiles(ratios[is_short])[2] > self._settings.wide_scales ** _doubt(count)
+        return is_short
+
+
+def _doubt(count: int) -> float:
+    """An exponent for limits on quartiles, since those of few numbers are far apart by chance."""
+    return 1 + 2 / math.sqrt(count)
 
 
 def _is_diagonal(
