@@ -221,7 +221,7 @@ class Calibration:
         little that, among many variables, it would pass for chance in any single one.
         """
         is_short = self._settings.outlier * lengths < quartiles(lengths)[1]
-        if count := np.count_nonzero(is_short):
+        if count := int(is_short.sum()):
             is_short &= quartiles(ratios[is_short])[2] > self._settings.wide_scales ** _doubt(count)
         return is_short
 
