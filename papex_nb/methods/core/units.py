@@ -15,9 +15,8 @@ _SETTLED = 1.05
 # A column that is this many times the median is not so by chance. Nor is one that is this many
 # times less: for the rows' exact data, and for each variable of a gradient.
 _STEEP, _FAINT_IN_ROWS, _FAINT = 2.0**8, 2.0**12, 2.0**11
-# By Zipf's law, a steepness so many times less is passed by as many times more columns. A tail
-# counts as one if they are this many times more.
-_NEARLY, _CROWD = 16.0, 4
+# Limits on steepness, each a quarter of the last. By Zipf's law, four times more columns pass each.
+_TAIL_LIMITS = _STEEP / 4.0 ** np.arange(4)
 _VANISHED = 2.0**44  # A gradient's entry that is this much less may be the rounding of a zero.
 # The ratio of the quartiles of |N(0, 1)|, and the ratio that is worth new units if it is certain.
 _QUARTILES_BY_CHANCE, _WORTHWHILE = 3.6, 2.0
@@ -69,16 +68,16 @@ def balancing_ratios(
 def _steepness_of_tail(ratios: Floats) -> float:
     """Return the multiple of the median column against which steep ones are to be judged.
 
-    Wrong units leave a gap behind them. Steep columns that crown a larger crowd of nearly as steep
-    ones are a heavy tail, as of frequent words. Their curvature grows like their slope and not like
-    its square, so units from their slopes would be far too short.
+    It is 1 unless they are the end of a heavy tail, as frequent words are: each lower limit then
+    admits over twice as many columns. Such a column's curvature grows like its slope, and not like
+    its square, so a unit from its slope would be far too short.
     """
     tail = 1.0
-    while steep := np.count_nonzero(ratios * tail < 1 / _STEEP):
-        if np.count_nonzero(ratios * tail < _NEARLY / _STEEP) <= _CROWD * steep:
-            break
-        tail *= _NEARLY
-    return tail
+    while True:
+        counts = np.count_nonzero(ratios * tail < 1 / _TAIL_LIMITS[:, None], axis=1)
+        if not (counts[0] and (counts[1:] > 2 * counts[:-1]).all()):
+            return tail
+        tail *= 4
 
 
 def _median(counts: Ints) -> float:
