@@ -215,10 +215,10 @@ class Calibration:
         return (np.where(is_outlier, ratios, 1.0) if is_outlier.any() else None), is_final
 
     def _overshortened(self, ratios: Floats, lengths: Floats) -> NDArray[np.bool_]:
-        """Return the variables with short scales, if together they ask for longer ones.
+        """Return all the variables with short scales, if a quarter of them ask for longer ones.
 
-        A steep neighbour or a steep slope shortens a scale too much. Each round then gives back so
-        little that, among many variables, it would pass for chance in any single one.
+        A steep slope, or coupling to a steep variable, cuts a scale too short. A round gives back
+        so little of that, that among many variables it would pass for chance in any single one.
         """
         is_short = self._settings.outlier * lengths < quartiles(lengths)[1]
         if count := int(is_short.sum()):

@@ -35,8 +35,13 @@ def test_a_wrong_unit_stands_out_from_a_power_law():
     assert 0.01 < slopes[30_000] * ratios[30_000] <= slopes[0]
 
 
-def test_many_wrong_units_are_no_tail():
-    units = np.append(np.ones(800), np.logspace(0, 8, 200))
+@pytest.mark.parametrize(
+    "wrong",
+    [np.logspace(0, 8, 200), [100] * 100 + [2000] * 10, [30] * 5 + [2000]],
+    ids=["spread", "two tiers", "a few"],
+)
+def test_wrong_units_are_no_tail(wrong):
+    units = np.append(np.ones(800), wrong)
     ratios = balancing_ratios(NO_ROWS, units[None])
     assert (units * ratios)[units > 300] == pytest.approx(1)
 
