@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from papex_nb._arrays import Floats, norm
+from papex_nb._svd import solution_of_least_norm
 from papex_nb.factorisation import factorised
 from papex_nb.rows import Rows
 
@@ -26,7 +27,7 @@ def least_squares(rows: Rows, target: Floats, rcond: float | None = None) -> Flo
     if not len(rows.entries):
         return np.zeros(rows.width)
     if work_of_the_svd(rows):
-        return np.asarray(np.linalg.lstsq(rows.dense(), target, rcond)[0], np.float64)
+        return solution_of_least_norm(rows.dense(), target, rcond)
     return _damped(rows.csr(), target)
 
 

@@ -11,6 +11,7 @@ import scipy.optimize
 import scipy.sparse
 
 from papex_nb._arrays import EPS, Floats
+from papex_nb._svd import singular_axes
 from papex_nb.clock import seconds_left
 from papex_nb.projection.halfspaces import Halfspaces, Nearest, ProjectionFailed, Role
 
@@ -41,7 +42,7 @@ def nearest_by_highs(
         gradients = gradients * free
     # Not QR: the tiny entries of a triangular factor make HiGHS cycle.
     norms = np.linalg.norm(gradients, axis=1, keepdims=True)
-    span = np.linalg.svd(gradients / np.where(norms > 0, norms, 1.0), full_matrices=False).Vh.T
+    span = singular_axes(gradients / np.where(norms > 0, norms, 1.0), is_full=False)[1].T
     rows = mixing[:, used] @ (gradients @ span)
     lengths = np.linalg.norm(rows, axis=1)
     lengths[lengths == 0] = 1.0

@@ -11,6 +11,7 @@ from enum import Enum
 import numpy as np
 
 from papex_nb._arrays import EPS, Floats, norm
+from papex_nb._svd import singular_axes
 from papex_nb.clock import seconds_left
 from papex_nb.methods.core.proof import Proof, multipliers_of
 from papex_nb.methods.core.run import Run
@@ -86,7 +87,7 @@ class _Lagrangian:
         rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
         face = np.eye(is_free.sum())
         if rows.size:
-            _, sizes, axes = np.linalg.svd(rows)
+            sizes, axes = singular_axes(rows, is_full=True)
             face = axes[(sizes > len(x) * EPS).sum() :]
         directions = np.zeros((len(face), len(x)))
         directions[:, is_free] = length * face * units[is_free]

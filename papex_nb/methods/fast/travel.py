@@ -6,6 +6,7 @@ import numpy as np
 
 from papex_nb._arrays import Floats, norm
 from papex_nb._jit import vector_kernel
+from papex_nb._svd import solution_of_least_norm
 from papex_nb.methods.core.run import Run
 from papex_nb.methods.core.stops import Stop
 from papex_nb.methods.fast.settings import Settings
@@ -84,7 +85,7 @@ class Travel:
         if not (values > run.tol + rounding).any():
             is_near = (values > -rounding) & (norms := center.norms[1:]).astype(bool)
             wanted = -(values + rounding)[is_near] / norms[is_near]
-            move = np.linalg.lstsq(gradients[is_near] / norms[is_near, None], wanted)[0]
+            move = solution_of_least_norm(gradients[is_near] / norms[is_near, None], wanted)
             return run.inside(center.x + move)
         self.forget_far_point()
         return None
