@@ -10,7 +10,7 @@ from papex_nb._arrays import Floats
 _KEPT = 2048
 _NORMALS = np.random.default_rng(0).standard_normal(_KEPT)
 _FRACTIONS = np.random.default_rng(0).random(_KEPT)
-_SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], _KEPT)
+_SIGNS = np.random.default_rng(0).choice(np.array([-1.0, 1.0]), _KEPT)
 
 
 def normals(count: int) -> Floats:
@@ -30,4 +30,4 @@ def signs(first: int, count: int) -> Floats:
         return _SIGNS[first : first + count].copy()
     steps, skipped = divmod(first, 2)  # Each step of the generator gives two.
     random = np.random.Generator(np.random.PCG64(0).advance(steps))
-    return random.choice([-1.0, 1.0], skipped + count)[skipped:]
+    return random.choice(np.array([-1.0, 1.0]), skipped + count)[skipped:]

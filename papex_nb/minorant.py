@@ -202,7 +202,7 @@ def surplus_weights(proof: Certificate) -> Floats:
     if proof.parts is None or proof.kind != "optimality":
         return np.array([_total_weight(proof) - 1])
     places, parts = weighed_parts(proof)
-    return sums_less_one(parts, proof.weights[places], parts.max(initial=0) + 1)
+    return sums_less_one(parts, proof.weights[places], int(parts.max(initial=0)) + 1)
 
 
 def _total_weight(proof: Certificate) -> float:

@@ -45,7 +45,8 @@ class Case:
         miss = domain_miss(problem)
 
         def is_feasible(x: Floats, constraints: Floats) -> bool:
-            return constraints.max(initial=0) <= self.tol and self.scale * miss(x)[1] <= self.tol
+            violation = float(constraints.max(initial=0))
+            return violation <= self.tol and self.scale * miss(x)[1] <= self.tol
 
         ceiling = self.optimum + self.tol if self.optimum < math.inf else -math.inf
         return Watch(problem.dimension, ceiling, is_feasible)

@@ -71,7 +71,7 @@ def read_assignment(path: Path) -> Relaxation:
 def best_knapsack(profits: Floats, weights: Ints, capacity: int) -> Floats:
     """1 for each item of the most profitable load, by dynamic programming over the capacity."""
     items = np.flatnonzero((profits > 0) & (weights <= capacity))
-    room = min(capacity, weights[items].sum())
+    room = min(capacity, int(weights[items].sum()))
     best, helps = np.zeros(room + 1), np.zeros((len(items), room + 1), dtype=bool)
     for item, helps_at in zip(items, helps, strict=True):
         weight = weights[item]

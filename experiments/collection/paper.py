@@ -140,7 +140,7 @@ def _softmax_form(instance: classifiers.MulticlassInstance) -> conic.ConicForm:
     features, own = instance.features, instance.labels[:, None] == np.unique(instance.labels)
     samples, classes = own.shape
     x, normalisers, terms = conic.variables(classes * features.shape[1], samples, own.size)
-    by_class = x.mapped(scipy.sparse.block_diag([features] * classes))
+    by_class = x.mapped(scipy.sparse.block_diag([scipy.sparse.coo_array(features)] * classes))
     scores = by_class[np.arange(own.size).reshape(classes, samples).T.ravel()]
     losses = normalisers - scores[own.ravel()]
     constraints = [

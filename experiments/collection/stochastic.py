@@ -130,7 +130,7 @@ class CapacityPlanning:
     def optimal_value(self) -> float:
         x, bound = linear_solution(self.lifted())
         values, _, feasible = self.recourse(x := np.clip(x, 0.0, self.largest))
-        return bracketed(bound, self.cost @ x + values.sum() if feasible.all() else np.inf)
+        return bracketed(bound, float(self.cost @ x + values.sum()) if feasible.all() else np.inf)
 
     def _transport(self, x: Floats, freight: Floats, price: float | None, tolerance: float) -> Any:
         """The columns are the demands, which `_meets` fixes, the shortfalls and the flows."""

@@ -31,8 +31,8 @@ class DualPoint(NamedTuple):
 
     @property
     def residual(self) -> float:
-        violation = self.constraints.max(initial=0.0)
-        return float(max(violation, self.multipliers @ np.abs(self.constraints)))
+        violation = float(self.constraints.max(initial=0.0))
+        return max(violation, float(self.multipliers @ np.abs(self.constraints)))
 
 
 class Dual:

@@ -82,7 +82,8 @@ def _enter(run: Run, given_x: Floats) -> Floats:
         shares = weights.of_rows / weights.of_rows.sum()
         rounding = 64 * EPS * shares @ (region.rows.terms(clamped) + np.abs(region.limits))
         # It at least doubles if the same rows conflict again, so that the search ends.
-        wanted = max(_MARGIN * size + rounding, 2 * allowances[is_involved].min(), EPS * largest)
+        doubled = 2 * float(allowances[is_involved].min())
+        wanted = max(_MARGIN * size + float(rounding), doubled, EPS * largest)
         allowances = np.maximum(allowances, is_involved * min(wanted, largest))
         run.relax_rows(allowances)
     return run.inside(nearest)

@@ -84,7 +84,7 @@ class Run:
         self.tol, self.rtol = tol, rtol
 
     def is_relaxed_by_more_than(self, allowance: float) -> bool:
-        return self.allowances is not None and self.allowances.max() > allowance
+        return self.allowances is not None and float(self.allowances.max()) > allowance
 
     def give_up_sparse_engine(self) -> None:
         """It takes effect when the run begins again."""

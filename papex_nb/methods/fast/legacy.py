@@ -42,7 +42,7 @@ class Lessons:
         """Units that were found among kinks suit only those kinks, unless they are gross."""
         if isinstance(self.of_steps, Curvature):
             return True
-        return self.units is not None and self.units.max() > _GROSS * self.units.min()
+        return self.units is not None and bool(self.units.max() > _GROSS * self.units.min())
 
 
 class Trust(Enum):

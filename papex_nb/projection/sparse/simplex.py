@@ -65,7 +65,7 @@ def conflict_of(program: Program) -> Answer | None:
     """Return the weights that show the rows to be missed by the most, if they are."""
     rows, is_equality = program.all_rows(), program.is_equality
     places = np.append(np.arange(len(rows)), is_equality.nonzero()[0])
-    signs = np.repeat([1.0, -1.0], [len(rows), is_equality.sum()])
+    signs = np.repeat([1.0, -1.0], [len(rows), len(places) - len(rows)])
     # The last variable is the largest miss.
     columns = rows.take(places, signs).transposed().above(Rows.of(np.full((1, len(places)), -1.0)))
     highs = _model(

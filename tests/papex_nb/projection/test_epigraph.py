@@ -29,13 +29,13 @@ def test_the_least_value(n, density, seed):
     method = InteriorPoint(Program(hessian, maxima, limits, np.zeros(n), np.inf, aim))
     step, _, _, meets_limits = method.solve(method.start())
 
-    P = scipy.sparse.block_diag([np.diag(diagonal) + wings.T @ wings, np.zeros((terms, terms))])
+    P = np.pad(np.diag(diagonal) + wings.T @ wings, (0, terms))
     A = np.block([[slopes, -np.eye(terms)[owners]], [rows, np.zeros((4, terms))]])
     cones = [clarabel.NonnegativeConeT(len(A) - equalities), clarabel.ZeroConeT(equalities)]
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     data = np.r_[np.zeros(n), np.ones(terms)], scipy.sparse.csc_matrix(A), -np.r_[heights, misses]
-    upper = scipy.sparse.csc_matrix(scipy.sparse.triu(P))
+    upper = scipy.sparse.csc_matrix(np.triu(P))
     reference = clarabel.DefaultSolver(upper, *data, cones, settings).solve()
     assert meets_limits
     assert step == pytest.approx(reference.x[:n], abs=1e-3)
